@@ -1,0 +1,39 @@
+"""The reader's one exception, its limits, and how messages quote what the user wrote."""
+
+from collections.abc import Sequence
+
+MAX_BYTES = 200_000_000
+MAX_VALUES = 10_000_000
+MAX_CELLS = 50_000_000
+MAX_COUNT = 1_000_000_000
+HEAD_ROWS = 1000  # the delimiter, the header and each column's kind are judged from this many rows
+
+
+class ReadError(ValueError):
+    """The input cannot be read, or can be read in two ways. The message gives the place and the remedy."""
+
+
+def check_limit(size: int, limit: int, unit: str) -> None:
+    if size > limit:
+        raise ReadError(
+            f"The input has more than {limit:,} {unit}, which is the limit. "
+            "Save only the rows and columns that you need."
+        )
+
+
+def quote(text: object, width: int = 40) -> str:
+    """User text made safe for a terminal: in quotes, shortened, with control characters escaped."""
+    text = str(text)
+    if len(text) > width:
+        text = f"{text[: width - 13]}...{text[-10:]}"
+    return "'" + "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text) + "'"
+
+
+def some(items: Sequence[object], limit: int = 8) -> str:
+    """The first few items, and how many more there are."""
+    shown = ", ".join(map(str, items[:limit]))
+    return shown if len(items) <= limit else f"{shown} and {len(items) - limit:,} more"
+
+
+def rows_named(rows: Sequence[int]) -> str:
+    return f"row{'s' if len(rows) > 1 else ''} {some(rows, 5)}"

@@ -1,0 +1,90 @@
+"""Where the titles end, which row is the header, and where the data begins."""
+
+from collections.abc import Sequence
+
+from gejax.reading import headers
+from gejax.reading.delimiters import SPACE
+from gejax.reading.errors import HEAD_ROWS
+from gejax.reading.grid import Grid, Row
+from gejax.reading.numbers import is_nearly_number, is_number
+
+_MAX_SETTINGS = 100  # rows such as `Temperature, 80` above the header
+
+
+def locate(grid: Grid, names: Sequence[str]) -> tuple[int | None, int]:
+    """The indices in `grid.rows` of the header, if there is one, and of the first row of data.
+
+    `names` are the headers that the user asked for. Whatever may be a damaged value stays in the data,
+    where it is reported, unless one of these names says that it is the header.
+    """
+    rows = grid.rows[:HEAD_ROWS]
+    if len(rows) > 1 and len(rows[0]) > 1 and rows[0] == ("", *map(str, range(len(rows[1]) - 1))):
+        return 0, 1  # pandas numbers the columns that have no name
+    first = _first_data_row(grid, rows)
+    for index in range(min(first, len(rows) - 1), -1, -1):
+        if any(headers.same(cell, name) for cell in rows[index] for name in names if not name.isdecimal()):
+            return index, index + 1
+
+    candidates = [i for i in range(first) if not _has_number(rows[i]) and not _is_damaged(rows[i])]
+    if not candidates:
+        return None, next((i for i in range(first) if _is_damaged(rows[i])), first)
+    used = {j for row in rows[first : first + 20] for j, cell in enumerate(row) if cell}
+    cover = {i: _coverage(rows[i], used) for i in candidates}
+    best = max(cover.values())
+    candidates = [i for i in candidates if cover[i] == best]
+    header = candidates[-1]
+    named = [i for i in candidates if any(headers.role(cell) for cell in rows[i])]
+    if named and (is_units(rows[header]) or not any(map(headers.is_familiar, rows[header]))):
+        if named[-1] == header and header - 1 in named:  # `time` above `hours`
+            return header - 1, header
+        header = named[-1]  # text below `time` is a unit or a bad value, not a second header
+    return header, header + 1
+
+
+def is_units(row: Row) -> bool:
+    return all(map(headers.is_unit, filter(None, row)))
+
+
+def _has_number(row: Row) -> bool:
+    return any(map(is_number, row))
+
+
+def _is_damaged(row: Row) -> bool:
+    return any(map(is_nearly_number, row)) and not any(map(headers.role, row))
+
+
+def _coverage(row: Row, used: set[int]) -> int:
+    """How many of the columns in use the row names. An index column needs no name."""
+    unnamed_index = len(used) > 1 and 0 in used and not row[0]
+    return sum(bool(cell) and j in used for j, cell in enumerate(row)) + unnamed_index
+
+
+def _first_data_row(grid: Grid, rows: list[Row]) -> int:
+    """The first row with a number, not counting titles and settings that have one."""
+    numeric = [i for i, row in enumerate(rows) if _has_number(row)]
+    if not numeric:
+        return min(len(rows), 1)
+    for k, i in enumerate(numeric[1:_MAX_SETTINGS], 1):
+        above = numeric[:k]
+        if above[-1] < i - 1 and not _is_damaged(rows[i - 1]):  # a row of text lies between
+            apart = grid.numbers[i - 1] - grid.numbers[above[-1]] > 1
+            if all(_is_setting(rows[j], rows[i], apart) for j in above):
+                return i
+        elif grid.delimiter == SPACE and all(_is_sentence(rows[j], rows[i]) for j in above):
+            return i
+    return numeric[0]
+
+
+def _is_sentence(row: Row, data: Row) -> bool:
+    """Whether `row` is mostly words, above a list of numbers."""
+    return 2 * sum(map(is_number, row)) < len(row) and all(map(is_number, data))
+
+
+def _is_setting(row: Row, data: Row, apart: bool) -> bool:
+    """Whether `row` is a labelled number, as in `Load:, 80`, unlike the rows of the table below it."""
+    j, label = next((j, cell) for j, cell in enumerate(row) if cell)
+    if is_number(label) or is_nearly_number(label):
+        return False
+    under_label = data[j] if j < len(data) else ""
+    other_width = sum(map(bool, row)) != sum(map(bool, data))
+    return label[-1] in ":=" or label.startswith("# ") or is_number(under_label) or (apart and other_width)

@@ -1,0 +1,98 @@
+"""From text to a grid of cells."""
+
+import csv
+import re
+from itertools import islice
+
+from gejax.reading import delimiters, errors
+from gejax.reading.delimiters import COMMA_SPACE, NONE, SPACE
+from gejax.reading.errors import HEAD_ROWS, ReadError, check_limit, quote, rows_named
+from gejax.reading.grid import Grid, Row
+
+_SEP_LINE = re.compile(r'"?sep=([^\w\n"])"?[,; \t]*(?=\n)', re.IGNORECASE)
+_BRACKETED = re.compile(  # [1, 2], x <- c(1, 2), np.array([1, 2])
+    r"\s*+(?:[\w.]++ *(?:=|<-|:) *)?(?:c|(?:\w+\.)?array)?[\[({]{1,2}([^\[\](){}]*+)[\])}]{1,2};?\s*"
+)
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
+_R_PRINTOUT = re.compile(r"^ *\[\d+\] ", re.MULTILINE)
+_LABEL = re.compile(r"[^\W\d][\w ]{0,40}[:=] *(?=[-\d.][^\n]*+\s*\Z)")  # Hours: 1, 2, 3
+_LINE_WIDTH = 2000  # as much of a line as the delimiter is judged from
+
+
+def split(text: str, delimiter: str | None, decimal: str | None, notes: list[str]) -> Grid:
+    """Split text at the given delimiter, that of a `sep=;` line, or the one that its first lines show."""
+    check_limit(text.count("\n"), errors.MAX_VALUES + HEAD_ROWS, "rows")
+    if delimiter is not None:
+        delimiter = delimiters.named(delimiter)
+    if declared := _SEP_LINE.match(text):
+        delimiter = declared[1] if delimiter is None else delimiter
+        text = text[declared.end() :]
+    text, bracketed = _unwrap(text, notes)
+    lines = text.split("\n")
+    if delimiter is None:
+        filled = ((row, _clip(line)) for row, line in enumerate(lines, 1) if line.strip())
+        delimiter = delimiters.detect(list(islice(filled, HEAD_ROWS)), decimal)
+        if bracketed and delimiter == NONE and "," in text and not decimal:
+            delimiter = ","
+    if delimiter == SPACE:  # runs of spaces count once, so only the gaps after a digit are counted
+        gaps = sum(text.count(digit + gap) for digit in "0123456789" for gap in " \t")
+    else:
+        gaps = text.count(delimiter) if delimiter else 0
+    check_limit(gaps, errors.MAX_CELLS, "cells")
+    if bracketed or "\n" not in text.strip():
+        check_limit(gaps, errors.MAX_VALUES, "values")
+
+    rows: list[Row]
+    if delimiter == NONE and '"' not in text:
+        rows = list(zip(map(str.strip, lines)))
+    elif delimiter in (NONE, SPACE, COMMA_SPACE):
+        rows = [tuple(delimiters.split_line(line, delimiter)) for line in lines]
+    elif '"' not in text:
+        rows = [tuple(map(str.strip, line.split(delimiter))) for line in lines]
+    else:
+        return Grid.of(*_split_quoted(lines, delimiter, notes), delimiter, bracketed)
+    return Grid.of(rows, range(1, len(rows) + 1), delimiter or None, bracketed)
+
+
+def _unwrap(text: str, notes: list[str]) -> tuple[str, bool]:
+    """Remove what a programming language or a sentence puts around a list, keeping the line numbers."""
+    if "```" in text:
+        text = _FENCE.sub("", text)
+    if match := _BRACKETED.fullmatch(text):
+        return "\n" * text.count("\n", 0, match.start(1)) + match[1], True
+    if text.lstrip().startswith("[1] "):
+        return _R_PRINTOUT.sub("", text), True
+    if match := _LABEL.match(text):
+        notes.append(f"Skipped the label {quote(match[0].strip())}.")
+        return text[match.end() :], False
+    return text, False
+
+
+def _clip(line: str) -> str:
+    """The start of a long line, ending with a whole cell."""
+    return line if len(line) <= _LINE_WIDTH else re.sub(r"[,;|\s][^;|\s]{0,30}$", "", line[:_LINE_WIDTH])
+
+
+def _split_quoted(
+    lines: list[str], delimiter: str, notes: list[str], strict: bool = False
+) -> tuple[list[Row], list[int]]:
+    ended = (line + "\n" for line in lines)
+    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    rows, numbers, spanning, start = [], [], [], 1
+    try:
+        for cells in reader:
+            rows.append(tuple(map(str.strip, cells)))
+            numbers.append(start)
+            if reader.line_num > start:
+                spanning.append(start)
+            start = reader.line_num + 1
+    except csv.Error:
+        raise ReadError(
+            f"Row {start}: {quote(lines[start - 1])} has a quotation mark that is not closed, "
+            "or a very long cell. Correct the row, or pass another --delimiter."
+        ) from None
+    if spanning and not strict:  # a stray quotation mark would swallow the rows after it
+        return _split_quoted(lines, delimiter, notes, strict=True)
+    if spanning:
+        notes.append(f"A quoted cell runs over several lines in {rows_named(spanning)}.")
+    return rows, numbers
