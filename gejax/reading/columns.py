@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from gejax.reading import headers, status
 from gejax.reading.errors import ReadError, quote, some
 from gejax.reading.grid import Column
+from gejax.reading.layout import is_sequence
 from gejax.reading.numbers import MISSING, is_date, is_nearly_number, is_number
 
 Requests = dict[str, str]  # from a command-line option to the header or number given for it
@@ -99,15 +100,18 @@ def _values(free: list[Column]) -> Column:
     example = next((column for column in likely or found if column.sample), None)
     first = ""
     if example:
-        first = f" Row {example.row_of(example.sample[0])} has {quote(example.sample[0])} in {example.label}."
-    pool = "" if any(c.header for c in free[1:]) else ", or pass --column all if every number is a value"
+        cell = example.sample[0]
+        first = f" Row {example.row_of(cell)} has {quote(cell)} in {example.label}."
+    pool = ""
+    if not any(column.header for column in free[1:]):
+        pool = ", or pass --column all if every number is a value"
     problem = "Several columns could hold the values" if likely else "No column clearly holds the values"
     listed = _listed(likely or free)
     raise ReadError(f"{problem}: {listed}.{first} Choose one with --column{pool}.")
 
 
 def _is_numeric(column: Column) -> bool:
-    """Generous, so that a damaged column of values is not passed over for a clean column of something else."""
+    """Generous, so that damaged values are not passed over for a clean column of something else."""
     cells = [cell for cell in column.sample if cell not in MISSING]
     numbers = sum(is_number(cell) or (is_nearly_number(cell) and not is_date(cell)) for cell in cells)
     return headers.role(column.header) == "value" or (numbers > 0 and 4 * numbers >= len(cells))
@@ -121,5 +125,9 @@ def _has_other_role(column: Column, free: list[Column]) -> bool:
         return True
     if status.is_status(column):  # unless it holds times, as `Failure (h)` may
         return len(set(column.sample)) <= 3 or any(headers.role(other.header) == "value" for other in free)
+    if role == "index" and not is_sequence(column.sample):  # `sample` and `obs` may also name the values
+        others = [other.header for other in free if headers.role(other.header) in ("value", None)]
+        if not any(map(headers.is_familiar, others)):
+            return False
     unnamed_first = not column.header and column.position == 1 and any(other.header for other in free)
     return (role == "index" or unnamed_first) and not any("." in c or "," in c for c in column.sample)

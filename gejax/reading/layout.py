@@ -32,7 +32,8 @@ def arrange(grid: Grid, names: Sequence[str], pooled: bool, notes: list[str]) ->
     elif header and len(header) == width - 1 == len(rows[0]) - 1 and is_sequence([row[0] for row in rows]):
         header = ("", *header)  # R gives its row names no header
 
-    listed = pooled or grid.bracketed or (not names and _is_list(grid, header, rows))
+    by_column = any(len(header) != 1 or not headers.same(header[0], name) for name in names)
+    listed = pooled or grid.bracketed or (not by_column and _is_list(grid, header, rows))
     one_name = len(header) == 1 or sum(map(bool, header)) == 1
     if at is not None and ((listed and not one_name) or (not listed and _is_title(grid, header, rows))):
         titles, header = [*titles, at], ()

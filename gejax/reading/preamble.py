@@ -25,9 +25,10 @@ def locate(grid: Grid, names: Sequence[str]) -> tuple[int | None, int]:
         if any(headers.same(cell, name) for cell in rows[index] for name in names if not name.isdecimal()):
             return index, index + 1
 
-    candidates = [i for i in range(first) if not _has_number(rows[i]) and not _is_damaged(rows[i])]
+    texts = [i for i in range(first) if not _has_number(rows[i])]
+    candidates = [i for i in texts if not _is_damaged(rows[i])]
     if not candidates:
-        return None, next((i for i in range(first) if _is_damaged(rows[i])), first)
+        return None, min(texts, default=first)
     used = {j for row in rows[first : first + 20] for j, cell in enumerate(row) if cell}
     cover = {i: _coverage(rows[i], used) for i in candidates}
     best = max(cover.values())
@@ -50,6 +51,8 @@ def _has_number(row: Row) -> bool:
 
 
 def _is_damaged(row: Row) -> bool:
+    if len(row) == 1 and row[0] in ("?", "-", "."):
+        return True
     return any(map(is_nearly_number, row)) and not any(map(headers.role, row))
 
 

@@ -46,6 +46,8 @@ def is_status(column: Column) -> bool:
         numbers = {cell for cell in column.sample if is_number(cell)}
         return len(numbers) <= 3
     known = [key for key in map(_key, column.sample) if key in _STILL_RUNNING]
+    if any(key.startswith(("censor", "suspen")) for key in known):  # perhaps among failure modes
+        return True
     # A lone F or C may as well be a sex or a production line.
     telling = any(len(key) > 1 for key in known) or len({_STILL_RUNNING[key] for key in known}) == 2
     return telling and 2 * len(known) > len(column.sample)

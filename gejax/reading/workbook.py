@@ -51,8 +51,8 @@ def _inspect(data: bytes, notes: list[str]) -> None:
             failures += len(_NO_RESULT.findall(xml)) if "worksheets/" in part.filename else 0
     if failures:
         notes.append(
-            f"{failures:,} of the workbook's cells hold an error, such as #DIV/0!, or a formula with no saved "
-            "result. They count as empty."
+            f"Errors such as #DIV/0!, and formulas with no saved result, count as empty cells. "
+            f"The workbook has {failures:,}."
         )
 
 

@@ -123,6 +123,10 @@ def test_wrapped_lists(read, title, gap, end):
     assert read(title + text).values.tolist() == values
 
 
+def test_a_list_is_chosen_by_its_name(read):
+    assert read("x\n3, 4, 5, 6\n7, 8\n", column="x").values.tolist() == [3, 4, 5, 6, 7, 8]
+
+
 def test_three_decimals_are_decimals(read):
     assert read("x\n1.312\n1.314\n").values.tolist() == [1.312, 1.314]
     assert read("x;lot\n1,312;a\n1,314;b\n").values.tolist() == [1.312, 1.314]
@@ -143,6 +147,7 @@ def test_counts_and_groups(read):
         ("x,lot\n1,a\n5,c\n", {}, "Not used: 2 'lot'"),
         ("x,broke\n3,1\n5,0\n", {"column": "x"}, "If column 'broke' is a status"),
         ("abc\n1\n5\n", {}, "Row 1 was taken as the header: 'abc'"),
+        ("x\n-\n1\n5\n", {}, "units in row 2"),
         ("x\n1\n2\n3\n5\n11\n", {}, "Row 6 is the sum"),
         ("x\n1.312\n1.314\n", {}, "--decimal ','"),
         (CLEAN, {}, "'0' = failed (2 rows); '1' = still running (1 row)"),
