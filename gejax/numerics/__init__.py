@@ -1,0 +1,1 @@
+"""Quadrature, optimisers and special functions. Private, and free of statistics."""
