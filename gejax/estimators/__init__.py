@@ -17,7 +17,13 @@ from gejax.estimators.sample import prepare
 from gejax.families import Family, get_family
 from gejax.status import Status
 
-_OTHERS: dict[str, Callable[..., Estimate]] = {"lspf": lspf, "mmle1": mmle1, "mmle3": mmle3, "mle": mle, "mps": mps}
+_OTHERS: dict[str, Callable[..., Estimate]] = {
+    "lspf": lspf,
+    "mmle1": mmle1,
+    "mmle3": mmle3,
+    "mle": mle,
+    "mps": mps,
+}
 METHODS = ("lpf", *_OTHERS)
 LOC_RULES = ("minimum", "conditional")
 
@@ -29,6 +35,12 @@ class Estimator(NamedTuple):
     method: str
     loc_rule: str | None = None
     optimizer: Any = None
+
+    def lanes(self, weighted: bool) -> int:
+        """How many samples a CPU does best to fit side by side: many if each is light, few if it is heavy."""
+        if weighted or self.optimizer is not None or self.method == "lspf":
+            return 4
+        return 32 if self.method != "lpf" or self.family.name in ("ge", "gamma") else 4
 
     def __call__(
         self,
@@ -53,7 +65,9 @@ class Estimator(NamedTuple):
         ordered, criterion = (ascending(sample), log_spacings) if spacings else (sample, loglik)
         shape, scale, search = fit_shape_and_scale(family, ordered, distance, self.optimizer, criterion)
         fitted = (shape, scale, distance / scale)
-        return overrule(conclude(family, sample, search, fitted, constant=0 if spacings else -sample.log_unit), status)
+        return overrule(
+            conclude(family, sample, search, fitted, constant=0 if spacings else -sample.log_unit), status
+        )
 
 
 def make_estimator(family: str | Family, method: str, loc_rule: str | None, optimizer: Any) -> Estimator:
@@ -67,5 +81,7 @@ def make_estimator(family: str | Family, method: str, loc_rule: str | None, opti
     if isinstance(optimizer, str) and optimizer == "newton":
         optimizer = None
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
-        raise ValueError(f"optimizer must be 'newton' or an Optax optimiser such as optax.lbfgs(), not {optimizer!r}")
+        raise ValueError(
+            f"optimizer must be 'newton' or an Optax optimiser such as optax.lbfgs(), not {optimizer!r}"
+        )
     return Estimator(get_family(family), method, loc_rule, optimizer)

@@ -24,7 +24,9 @@ _NO_ENDS = (Status.NO_MAXIMUM, Status.NO_MAXIMUM)
 def without_minimum(sample: Sample) -> Sample:
     """v₂, ..., vₙ, still measured from x₁."""
     rest = sample.gaps > 0
-    return sample._replace(gaps=jnp.where(rest, sample.gaps, sample.second_gap), failures=sample.failures * rest)
+    return sample._replace(
+        gaps=jnp.where(rest, sample.gaps, sample.second_gap), failures=sample.failures * rest
+    )
 
 
 def fit_shape_and_scale(
@@ -54,7 +56,9 @@ def fit_shape_and_scale(
     return *parameters(*search.x), search
 
 
-def fit_scale(family: Family, sample: Sample, distance: Array, shape: Array, optimizer: Any) -> tuple[Array, Search]:
+def fit_scale(
+    family: Family, sample: Sample, distance: Array, shape: Array, optimizer: Any
+) -> tuple[Array, Search]:
     """The maximum-likelihood scale at a known shape and location."""
 
     def objective(x: Point, data: tuple, _: Any = None) -> Array:

@@ -52,7 +52,9 @@ def _objective(family: Family, criterion: Criterion, x: Point, sample: Sample, _
     return criterion(family, sample, chart.to_u(family, shape, x[2]), shape, scale)
 
 
-def _search(family: Family, sample: Sample, optimizer: Any, criterion: Criterion, unbounded: bool = False) -> Search:
+def _search(
+    family: Family, sample: Sample, optimizer: Any, criterion: Criterion, unbounded: bool = False
+) -> Search:
     objective = partial(_objective, family, criterion)
 
     def falls_to_pole(x: Point, step: Point) -> Array:
@@ -85,7 +87,9 @@ def _try_first_interval(family: Family, sample: Sample, optimizer: Any, smooth: 
     def pose(sample: Sample) -> Problem:
         start = chart.start(family, sample)
         x = (jnp.full_like(start.t, -0.5), start.t, start.a)
-        return Problem(exact(lambda *x: objective(x, sample)), x, (-20.0, -(2.0**-20 if x[0].itemsize < 8 else 2.0**-45)))
+        return Problem(
+            exact(lambda *x: objective(x, sample)), x, (-20.0, -(2.0**-20 if x[0].itemsize < 8 else 2.0**-45))
+        )
 
     inner = maximise(pose, objective, sample, sample.n, optimizer, (Status.NO_MAXIMUM, Status.OK))
     shape, scale = chart.parameters(family, *inner.x[1:])

@@ -104,7 +104,9 @@ def _plain(family: Family, x: Point, sample: Sample, grid: _Grid) -> Array:
     def rows(b: Array, t: Array, sample: Sample) -> Array:
         def row(b: Array) -> Array:
             parameters = chart.parameters(family, t, -b)
-            return integrand.plain_log_integral(family, sample, *parameters, *grid.inner_at(b)[:2], 2 * _PLAIN_NODES)
+            return integrand.plain_log_integral(
+                family, sample, *parameters, *grid.inner_at(b)[:2], 2 * _PLAIN_NODES
+            )
 
         return lax.map(jax.checkpoint(row), b)
 

@@ -40,7 +40,9 @@ class Family(Distribution):
 
     def _chart(self, shape: Array) -> tuple[Array, Array]:
         """(offset, width) such that Z / width - offset settles as the shape nears its limit."""
-        low, middle, high = (self.standard_quantile(jnp.full_like(shape, p), shape) for p in (1 / 3, 2 / 3, 0.8))
+        low, middle, high = (
+            self.standard_quantile(jnp.full_like(shape, p), shape) for p in (1 / 3, 2 / 3, 0.8)
+        )
         spread = jnp.log(high / low)
         return 1 / spread, middle * spread
 
@@ -68,7 +70,9 @@ class Family(Distribution):
     def _expected_minimum(self, shape: Array, n: Array) -> Array:
         return expected_minimum(self, shape, n)
 
-    def _local_sum(self, gaps: Array, mask: Array, u: Array, scale: Array, *, scale_varies: bool) -> LocalSum | None:
+    def _local_sum(
+        self, gaps: Array, mask: Array, u: Array, scale: Array, *, scale_varies: bool
+    ) -> LocalSum | None:
         """A fast (u, shape, scale) -> Σᵢ maskᵢ log g(u + gapsᵢ / scale; shape), or None if there is none.
 
         The sums over the sample are taken here, once, at the given u (K,) and scale. The function returned

@@ -28,7 +28,10 @@ def log_product(r: Array, mask: Array, w: Array, *derivatives: Array) -> tuple[A
         return jnp.pad(column, (0, padding), constant_values=neutral).reshape(group, -1)
 
     def multiply(index: Array, carry: tuple) -> tuple:
-        terms = (lax.dynamic_index_in_dim(column, index, 1, False, allow_negative_indices=False) for column in columns)
+        terms = (
+            lax.dynamic_index_in_dim(column, index, 1, False, allow_negative_indices=False)
+            for column in columns
+        )
         shed, *jet = carry
         exponent, rescale = split_exponent(jet[0])
         p, *slopes = (part * rescale for part in jet)

@@ -1,0 +1,1 @@
+"""What follows a fit: intervals, the bootstrap, goodness of fit, and the comparison of families."""
