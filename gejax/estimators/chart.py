@@ -22,6 +22,8 @@ from gejax.families import Family
 from gejax.numerics.jets import Point
 from gejax.numerics.special import inverse_softplus, is_single, log, softplus
 
+_NEAREST = 1e-3  # the least τ searched in float64
+
 
 def to_tau(t: Array) -> Array:
     return jnp.expm1(t)
@@ -38,14 +40,17 @@ def from_shape(family: Family, shape: Array) -> Array:
 
 def bounds(family: Family, like: Array) -> tuple[float, float]:
     """The range of t. At its lower end the family is as close to its limit as the precision can tell."""
-    nearest = 0.02 if is_single(like) else 1e-3
+    nearest = 0.02 if is_single(like) else _NEAREST
     low, high = np.log1p(np.array([nearest, family._farthest])).astype(like.dtype)
     return float(low), float(high)
 
 
 def sensitivity(x: Point) -> Array:
-    """How much an error in t, or in the objective's slope, is magnified in the shape near the limit."""
-    return 1 + (0.1 / x[0]) ** 2
+    """How much an error in t, or in the objective's slope, is magnified in the shape near the limit.
+
+    On the bound itself only the slope's sign matters.
+    """
+    return jnp.where(x[0] < _NEAREST, 1, 1 + (0.1 / x[0]) ** 2)
 
 
 def parameters(family: Family, t: Array, a: Array) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """The LPF integrand, ℓ = n! ∫ L(x₁ - scale u) scale du, in the chart's variable y, and the passes over it."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,13 +10,14 @@ from jax import Array, lax
 from jax.scipy.special import gammaln, logsumexp
 
 from gejax.estimators import chart
-from gejax.estimators.likelihood import loglik
+from gejax.estimators.likelihood import loglik, loglik_terms
 from gejax.estimators.sample import Sample
 from gejax.families import Family
 from gejax.numerics import quadrature
 from gejax.numerics.jets import Jet, Point, jet
 from gejax.numerics.newton import select
 from gejax.numerics.special import log, softplus
+from gejax.numerics.sums import sum_terms
 
 _MAX_KINKS = 64
 _SMOOTH_BELOW = 0.12  # for τ below this, a density leaves zero so flatly that its kinks need no care
@@ -108,18 +110,29 @@ def tuned(family: Family, sample: Sample, y: Array, x: Point, free: int) -> Jet:
     if sample.suspensions is None:
         shape0, scale0 = chart.parameters(family, *x)
         u0 = _place(family, shape0, y)[0]
-        fast = family._local_sum(sample.gaps, sample.failures, u0, scale0, scale_varies=free > 1)
+        fast = family._local_sum(sample.gaps, sample.failures, u0, shape0, scale0, scale_varies=free > 1)
 
-    def h(*varied: Array) -> Array:
+    def at_nodes(*varied: Array) -> Array:
+        """All but the sum over the sample, and that too if it is fast."""
         moved = (*varied, *x[free:])
         shape, scale = chart.parameters(family, *moved)
         u, log_slope, beyond = _moving_place(family, sample, y, x, moved)
-        body = (
-            fast(u, shape, scale) - sample.n * log(scale) if fast else loglik(family, sample, u, shape, scale)
-        )
-        return body + log(scale) + log_slope + tail_rate(family, sample, shape) * beyond
+        h = log(scale) + log_slope + tail_rate(family, sample, shape) * beyond
+        return h + fast(u, shape, scale) - sample.n * log(scale) if fast else h
 
-    return jet(h, x[:free])
+    def term(one: Sample, *varied: Array) -> Array:
+        moved = (*varied, *x[free:])
+        u = _moving_place(family, sample, y, x, moved)[0]
+        return loglik_terms(family, one, u, *chart.parameters(family, *moved))
+
+    def one_value(gap: Array, weights: tuple) -> Jet:
+        one = sample._replace(gaps=gap, failures=weights[0], suspensions=weights[1])
+        return jet(partial(term, one), x[:free])
+
+    h = jet(at_nodes, x[:free])
+    if fast:
+        return h
+    return jax.tree.map(jnp.add, h, sum_terms(one_value, sample.gaps, (sample.failures, sample.suspensions)))
 
 
 def kink_finder(family: Family, sample: Sample) -> Callable[[Point], Array | None]:

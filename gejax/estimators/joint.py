@@ -58,11 +58,14 @@ def _search(
     objective = partial(_objective, family, criterion)
 
     def falls_to_pole(x: Point, step: Point) -> Array:
-        """At a maximum the density rises at x₁. Once it clearly falls there, the climb can only end at γ = x₁."""
-        shape = chart.to_shape(family, x[0])
-        falling = chart.tail_power(family, shape, chart.to_u(family, shape, x[2])) < 0.9
+        """At a maximum the density rises at x₁. Once it falls there, the climb can only end at γ = x₁."""
+
+        def falls(t: Array) -> Array:
+            shape = chart.to_shape(family, t)
+            return chart.tail_power(family, shape, chart.to_u(family, shape, x[2])) < 1
+
         settled = (jnp.abs(step[0]) < 0.1) & (jnp.abs(step[1]) < 0.1)
-        return falling & (step[2] < 0) & settled
+        return falls(x[0] + jnp.minimum(2 * step[0], 0)) & (step[2] < 0) & settled
 
     def pose(sample: Sample) -> Problem:
         start = chart.start(family, sample)

@@ -16,23 +16,26 @@ Tails = tuple[Array, Array]
 
 def loglik(family: Family, sample: Sample, u: Array, shape: Array, scale: Array) -> Array:
     """Σ log f over exact failures, Σ log P(interval) over rounded ones, and Σ log S over suspensions."""
-    z = u[..., None] + sample.gaps / scale
+    return jnp.sum(loglik_terms(family, sample, u[..., None], shape, scale), axis=-1)
+
+
+def loglik_terms(family: Family, sample: Sample, u: Array, shape: Array, scale: Array) -> Array:
+    z = u + sample.gaps / scale
     if sample.suspensions is None:
-        return jnp.sum(sample.failures * family.standard_logpdf(z, shape), axis=-1) - sample.n * log(scale)
-    failed = sample.failures > 0
+        return sample.failures * (family.standard_logpdf(z, shape) - log(scale))
     inside = jnp.where(z > 0, z, family._typical(shape))
     tails = family.standard_log_tails(inside, shape)
     if sample.resolution is None:
         terms = family.standard_logpdf(inside, shape) - log(scale)
     else:
         width = sample.resolution / scale
-        bottom = u[..., None] + (sample.gaps - sample.resolution) / scale
+        bottom = u + (sample.gaps - sample.resolution) / scale
         whole = bottom > 0  # the location may cut into an interval
         bottom = jnp.where(whole, bottom, inside / 2)
         between = log_between(family, shape, bottom, width, family.standard_log_tails(bottom, shape), tails)
         terms = jnp.where(whole, between, tails[0])
     running = jnp.where((sample.suspensions > 0) & (z > 0), tails[1], 0)
-    return jnp.sum(sample.failures * jnp.where(failed, terms, 0) + sample.suspensions * running, axis=-1)
+    return sample.failures * jnp.where(sample.failures > 0, terms, 0) + sample.suspensions * running
 
 
 def log_spacings(family: Family, sample: Sample, u: Array, shape: Array, scale: Array) -> Array:

@@ -74,11 +74,11 @@ def _pose(family: Family, sample: Sample) -> Problem:
             db, dy = b - outer.centre, row.mean - inner.centre
             return row.log, (row.means, row.error, dy, dy * dy + row.variance, dy * db, db * row.means[0][0])
 
-        result = quadrature.integrate(jax.vmap(over_location), outer, active)
+        result = quadrature.integrate(jax.vmap(over_location), outer, active, rule=quadrature.BELL)
         moments, inner_error, dy, dy2, dydb, db_score = result.means
         local = log_integral_jet(result.log, moments)
         db = result.mean - outer.centre
-        new_outer = quadrature.recentre(outer, result.mean, result.variance, result.error)
+        new_outer = quadrature.recentre(outer, result.mean, result.variance, result.error, quadrature.BELL)
         covariance = dydb - dy * db
         resolved = result.error + inner_error < 0.3
         shear = jnp.where(resolved, covariance / new_outer.width**2, grid.shear)
@@ -87,7 +87,7 @@ def _pose(family: Family, sample: Sample) -> Problem:
         new_inner = quadrature.recentre(moved, inner.centre + dy, variance, inner_error)
         b_drift = jnp.where(resolved, db_score - db * local.gradient[0], 0)
         grid = _Grid(new_outer, new_inner, shear, (b_drift, jnp.zeros_like(b_drift)), x[0])
-        return local, result.error + inner_error, grid
+        return local, jnp.maximum(result.error, inner_error), grid
 
     start = chart.start(family, sample)
     spread = jnp.sqrt(jnp.maximum(1, chart.to_tau(start.t)) / sample.n)

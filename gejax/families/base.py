@@ -71,11 +71,11 @@ class Family(Distribution):
         return expected_minimum(self, shape, n)
 
     def _local_sum(
-        self, gaps: Array, mask: Array, u: Array, scale: Array, *, scale_varies: bool
+        self, gaps: Array, mask: Array, u: Array, shape: Array, scale: Array, *, scale_varies: bool
     ) -> LocalSum | None:
         """A fast (u, shape, scale) -> Σᵢ maskᵢ log g(u + gapsᵢ / scale; shape), or None if there is none.
 
-        The sums over the sample are taken here, once, at the given u (K,) and scale. The function returned
+        The sums over the sample are taken here, once, at the given u (K,), shape and scale. The function returned
         costs O(K), and agrees with the plain sum in its value and its first and second derivatives there.
         `mask` is 0 or 1, and exactly one of the unmasked gaps is 0.
         """

@@ -11,7 +11,7 @@ from gejax.families.inversion import invert_cdf
 from gejax.families.limits import Normal
 from gejax.numerics.incomplete_gamma import gamma_log_tails, log_gamma_kernel
 from gejax.numerics.jets import taylor
-from gejax.numerics.products import log_product
+from gejax.numerics.sums import log_product
 from gejax.numerics.special import log
 
 
@@ -46,24 +46,20 @@ class Gamma(Family):
         shape = guess_gamma_shape(y, mean)
         return shape, mean(y) / shape
 
-    def _local_sum(self, gaps: Array, mask: Array, u: Array, scale: Array, *, scale_varies: bool) -> LocalSum:
+    def _local_sum(
+        self, gaps: Array, mask: Array, u: Array, shape: Array, scale: Array, *, scale_varies: bool
+    ) -> LocalSum:
         """The sample enters through its mean and Σ log(d + vᵢ), where d = u scale."""
         n, d = mask.sum(), u * scale
         average = (mask * gaps).sum() / n
-        logs = log_distances(gaps, mask, d)
+        logs = log_product(d, mask * (gaps > 0), gaps, jnp.ones_like(gaps), jnp.zeros_like(gaps))
 
         def local(u: Array, shape: Array, scale: Array) -> Array:
             middle = u * scale + average
-            spread = logs(u * scale) - n * log(middle)
+            spread = log(u * scale) + taylor(logs, u * scale - d) - n * log(middle)
             return n * self.standard_logpdf(middle / scale, shape) + (shape - 1) * spread
 
         return local
-
-
-def log_distances(gaps: Array, mask: Array, d: Array) -> Callable[[Array], Array]:
-    """Σ maskᵢ log(· + gapsᵢ), to second order about d."""
-    logs = log_product(d, mask * (gaps > 0), gaps, jnp.ones_like(gaps), jnp.zeros_like(gaps))
-    return lambda moved: log(moved) + taylor(logs, moved - d)
 
 
 def guess_gamma_shape(y: Array, mean: Callable[[Array], Array]) -> Array:

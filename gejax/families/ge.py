@@ -9,7 +9,7 @@ from gejax.families.base import Family, LocalSum
 from gejax.families.gamma import guess_gamma_shape
 from gejax.families.limits import Gumbel, exponential_log_tails
 from gejax.numerics.jets import taylor
-from gejax.numerics.products import largest_factor, log_product
+from gejax.numerics.sums import largest_factor, log_product
 from gejax.numerics.special import log, log1mexp, log1p
 
 
@@ -40,7 +40,9 @@ class GeneralizedExponential(Family):
         shape = k * jnp.exp(jnp.minimum(1.28 * k * k / (k + 5) ** 1.5 * k / (k + 1.5), 60))
         return shape, mean(y) / (log1p(shape) + 0.577 * shape / (shape + 0.88))  # ≈ ψ(β + 1) - ψ(1)
 
-    def _local_sum(self, gaps: Array, mask: Array, u: Array, scale: Array, *, scale_varies: bool) -> LocalSum:
+    def _local_sum(
+        self, gaps: Array, mask: Array, u: Array, shape: Array, scale: Array, *, scale_varies: bool
+    ) -> LocalSum:
         """1 - e^-(u+z) = e^-u (r + w), with r = e^u - 1 and w = 1 - e^-z: a sum that cancels nothing."""
         n, total, z = mask.sum(), (mask * gaps).sum(), gaps / scale
         w = -jnp.expm1(-z)

@@ -6,8 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
-from gejax.families.base import Family, LocalSum
-from gejax.families.gamma import log_distances
+from gejax.families.base import Family
 from gejax.families.inversion import invert_cdf
 from gejax.families.limits import Normal
 from gejax.numerics.special import LOG_SQRT_2PI, both_tails, log, mills_ratio
@@ -47,17 +46,6 @@ class InverseGaussian(Family):
     def _guess(self, y: Array, mean: Callable[[Array], Array]) -> tuple[Array, Array]:
         shape = jnp.maximum(mean(y) * mean(1 / y) - 1, 1e-12)
         return shape, mean(y) / shape
-
-    def _local_sum(self, gaps: Array, mask: Array, u: Array, scale: Array, *, scale_varies: bool) -> LocalSum:
-        """Σ log z is a product, which leaves a sum of ratios with no logarithm in it."""
-        n, logs = mask.sum(), log_distances(gaps, mask, u * scale)
-
-        def local(u: Array, shape: Array, scale: Array) -> Array:
-            z = u[..., None] + gaps / scale
-            misfit = jnp.sum(mask * (z / shape - 1) ** 2 / z, axis=-1)
-            return -0.5 * misfit - 1.5 * (logs(u * scale) - n * log(scale)) - n * LOG_SQRT_2PI
-
-        return local
 
     def _log_prior(self, shape: Array) -> Array:
         """The likelihood levels off as μ grows, at the Lévy law, so the prior must fall at that end too."""

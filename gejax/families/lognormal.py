@@ -10,6 +10,7 @@ from gejax.families.base import Family, LocalSum, log_moments
 from gejax.families.limits import Normal
 from gejax.numerics.jets import taylor
 from gejax.numerics.special import LOG_SQRT_2PI, log, normal_log_tails
+from gejax.numerics.sums import sum_terms
 
 
 class Lognormal(Family):
@@ -38,17 +39,23 @@ class Lognormal(Family):
         centre, spread = log_moments(y, mean)
         return spread, jnp.exp(centre)
 
-    def _local_sum(self, gaps: Array, mask: Array, u: Array, scale: Array, *, scale_varies: bool) -> LocalSum:
+    def _local_sum(
+        self, gaps: Array, mask: Array, u: Array, shape: Array, scale: Array, *, scale_varies: bool
+    ) -> LocalSum:
         """The sample enters through Σ l and Σ l², where l = log z, and moving d = u scale adds to every z."""
         n, u0, scale0 = mask.sum(), u, scale
-        z = u[..., None] + gaps / scale
-        l, q = log(z), mask / z  # noqa: E741
-        s0, s1, s2 = (mask * l).sum(-1), q.sum(-1), (q * q).sum(-1)
-        squares = ((mask * l * l).sum(-1), 2 * (l * q).sum(-1), 2 * (s2 - (l * q * q).sum(-1)))
+
+        def combine(row: tuple) -> tuple:
+            log_z, q, keep = row
+            return (keep * log_z, q, -q * q), (keep * log_z**2, 2 * log_z * q, 2 * (1 - log_z) * q * q)
+
+        logs, squares = sum_terms(
+            lambda gap, keep: (log(u + gap), keep / (u + gap), keep), gaps / scale, mask, combine
+        )
 
         def local(u: Array, shape: Array, scale: Array) -> Array:
             step, shift = u * (scale / scale0) - u0, log(scale / scale0)
-            first = taylor((s0, s1, -s2), step)
+            first = taylor(logs, step)
             second = taylor(squares, step) - shift * (2 * first - n * shift)
             return -0.5 * second / shape**2 - (first - n * shift) - n * (log(shape) + LOG_SQRT_2PI)
 

@@ -7,9 +7,10 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from gejax.families.base import Family, LocalSum, log_moments
-from gejax.families.gamma import log_distances
 from gejax.families.limits import SmallestExtremeValue, exponential_log_tails
+from gejax.numerics.jets import taylor
 from gejax.numerics.special import log, log1p
+from gejax.numerics.sums import sum_terms
 
 
 class Weibull(Family):
@@ -44,12 +45,36 @@ class Weibull(Family):
     def _expected_minimum(self, shape: Array, n: Array) -> Array:
         return jnp.exp(gammaln(1 + 1 / shape) - jnp.log(n) / shape)
 
-    def _local_sum(self, gaps: Array, mask: Array, u: Array, scale: Array, *, scale_varies: bool) -> LocalSum:
-        """Σ log z is a product. Σ z^k is no function of a few statistics, so JAX differentiates it."""
-        n, logs = mask.sum(), log_distances(gaps, mask, u * scale)
+    def _local_sum(
+        self, gaps: Array, mask: Array, u: Array, shape: Array, scale: Array, *, scale_varies: bool
+    ) -> LocalSum:
+        """The sample enters through nine sums of l = log z, q = 1/z and p = z^k.
+
+        Moving d = u scale adds the same step to every z, and moving the scale divides them all alike.
+        """
+        n, u0, k, scale0 = mask.sum(), u, shape, scale
+
+        def tabulate(gap: Array, keep: Array) -> tuple:
+            log_z = log(u + gap)
+            exponent = jnp.minimum(k * log_z, 0.4 * jnp.finfo(u.dtype).maxexp)
+            return log_z, keep / (u + gap), jnp.exp(jnp.where(keep > 0, exponent, -jnp.inf)), keep
+
+        def combine(row: tuple) -> tuple:
+            log_z, q, p, keep = row
+            pl, pq = p * log_z, p * q
+            return (keep * log_z, q, -q * q), (p, pl, pl * log_z), (pq, pq * log_z, pq * q)
+
+        logs, powers, (pq, pql, pqq) = sum_terms(tabulate, gaps / scale, mask, combine)
 
         def local(u: Array, shape: Array, scale: Array) -> Array:
-            powers = jnp.sum(mask * jnp.exp(shape * log(u[..., None] + gaps / scale)), axis=-1)
-            return n * log(shape) + (shape - 1) * (logs(u * scale) - n * log(scale)) - powers
+            step, shift = u * (scale / scale0) - u0, log(scale / scale0)
+            moved = taylor(
+                (taylor(powers, shape - k), shape * pq + k * (shape - k) * pql, k * (k - 1) * pqq), step
+            )
+            return (
+                n * log(shape)
+                + (shape - 1) * (taylor(logs, step) - n * shift)
+                - moved * jnp.exp(-shape * shift)
+            )
 
         return local

@@ -1,8 +1,8 @@
 """log ∫ e^h(y) dy over the real line, for an integrand with one peak and a slow left tail.
 
-The rule is the trapezoid rule in t, where y = centre + width (1.35 + 1.2 sinh t). It converges geometrically
+The rule is the trapezoid rule in t, where y = centre + width (shift + stretch sinh t). It converges geometrically
 once the frame (centre, width) is near the integrand's mean and standard deviation. No search finds that frame:
-each pass measures it for the next. Nodes come in panels of 24, and the number of panels is a run-time value,
+each pass measures it for the next. Nodes come in panels, and the number of panels is a run-time value,
 so one compiled kernel serves every accuracy.
 """
 
@@ -16,10 +16,22 @@ from jax import Array, lax
 
 from gejax.numerics.special import log
 
-PANEL = 24
 MAX_PANELS = 40
-_SHIFT, _STRETCH = 1.35, 1.2
 _TANH_SINH_REACH = 2.7  # leaves out 1e-10 of a piece at each end
+
+
+class Rule(NamedTuple):
+    """y = centre + width (shift + stretch sinh t), with `size` nodes a panel and t in (low, high) for one panel."""
+
+    size: int
+    shift: float
+    stretch: float
+    low: float
+    high: float
+
+
+SKEWED = Rule(24, 1.35, 1.2, -3.39, 2.02)  # from 16 widths to the left to 6 to the right
+BELL = Rule(18, 0.6, 4.0, -1.66, 1.1)  # for a peak that is nearly normal: from 9.5 to 6
 
 
 class Frame(NamedTuple):
@@ -51,11 +63,13 @@ def refine(frame: Frame, tolerance: Array | float) -> Frame:
     return frame._replace(panels=jnp.minimum(more, MAX_PANELS))
 
 
-def recentre(frame: Frame, mean: Array, variance: Array, error: Array) -> Frame:
+def recentre(frame: Frame, mean: Array, variance: Array, error: Array, rule: Rule = SKEWED) -> Frame:
     """The frame for the next pass. A peak that fell between two nodes is at most as wide as their spacing."""
     shift = (mean - frame.centre) / frame.width
-    low, high = _reach(frame.panels)
-    spacing = frame.width * jnp.hypot(_STRETCH, shift - _SHIFT) * (high - low) / (PANEL * frame.panels)
+    low, high = _reach(rule, frame.panels)
+    spacing = (
+        frame.width * jnp.hypot(rule.stretch, shift - rule.shift) * (high - low) / (rule.size * frame.panels)
+    )
     width = jnp.maximum(jnp.sqrt(jnp.maximum(variance, 0)), 0.4 * spacing)
     misfit = jnp.abs(shift) + jnp.abs(width / frame.width - 1) + jnp.abs(frame.width / width - 1)
     moves = jnp.where(misfit < 0.2, 0, frame.moves + 1)
@@ -66,9 +80,9 @@ def recentre(frame: Frame, mean: Array, variance: Array, error: Array) -> Frame:
 
 def fixed_rule(centre: Array, width: Array, count: int) -> tuple[Array, Array]:
     """Nodes and log weights, for a count that is known when tracing."""
-    low, high = _reach(jnp.asarray(count / PANEL, centre.dtype))
+    low, high = _reach(SKEWED, jnp.asarray(count / SKEWED.size, centre.dtype))
     t = low + (high - low) * (jnp.arange(count, dtype=centre.dtype) + 0.5) / count
-    offset, slope = _stretch(t)
+    offset, slope = _stretch(SKEWED, t)
     return centre + width * offset, jnp.log(width * slope * (high - low) / count)
 
 
@@ -77,26 +91,27 @@ def integrate(
     frame: Frame,
     active: Array | bool = True,
     kinks: Array | None = None,
+    rule: Rule = SKEWED,
 ) -> Integral:
-    """One pass. `integrand` maps nodes (24,) to h and a pytree of companions to average, each (24,).
+    """One pass. `integrand` maps a panel's nodes to h and a pytree of companions to average, all alike in shape.
 
     An inactive lane of a `vmap` asks for no panels. `kinks` are ascending points, padded with inf, where h is
     not smooth: the range is cut there and each piece gets a tanh-sinh rule. The error is NaN if h is.
     """
     dtype = frame.centre.dtype
-    low, high = _reach(frame.panels)
-    count = PANEL * frame.panels
-    slots = jnp.arange(PANEL, dtype=dtype)
+    low, high = _reach(rule, frame.panels)
+    count = rule.size * frame.panels
+    slots = jnp.arange(rule.size, dtype=dtype)
     pieces = jnp.ones((), dtype)
     if kinks is not None:
-        cuts = jnp.arcsinh(((kinks - frame.centre) / frame.width - _SHIFT) / _STRETCH)
+        cuts = jnp.arcsinh(((kinks - frame.centre) / frame.width - rule.shift) / rule.stretch)
         edges = jnp.concatenate([low[None], jnp.clip(cuts, low, high), high[None]])
         skipped = jnp.sum(cuts <= low)
         pieces += jnp.sum((cuts > low) & (cuts < high))
 
     def panel(index: Array) -> tuple[Array, Any]:
         piece = 0 if kinks is None else jnp.floor((index + 0.5) / frame.panels)
-        position = (index - piece * frame.panels) * PANEL + slots
+        position = (index - piece * frame.panels) * rule.size + slots
         fraction = (position + 0.5) / count
         t, dt = low + (high - low) * fraction, (high - low) / count
         if kinks is not None:
@@ -104,7 +119,7 @@ def integrate(
             crowded, density = _tanh_sinh(fraction)
             t = jnp.where(pieces > 1, left + (right - left) * crowded, t)
             dt = jnp.where(pieces > 1, (right - left) * density / count, dt)
-        offset, slope = _stretch(t)
+        offset, slope = _stretch(rule, t)
         h, companions = integrand(frame.centre + frame.width * offset)
         outermost = ((position == 0) & (piece == 0)) | ((position == count - 1) & (piece == pieces - 1))
         sign = 1 - 2 * (slots % 2)
@@ -140,16 +155,16 @@ def sum_together(tree: Any) -> Any:
     return lax.reduce(tree, zeros, lambda a, b: jax.tree.map(jnp.add, a, b), (0,))
 
 
-def _reach(panels: Array) -> tuple[Array, Array]:
-    """The range of t: 16 widths to the left and 6 to the right for one panel, growing slowly with more."""
+def _reach(rule: Rule, panels: Array) -> tuple[Array, Array]:
+    """The range of t, which grows slowly with the number of panels."""
     growth = jnp.minimum(log(panels), 2.5)
-    return -3.39 - 0.6 * growth, 2.02 + 0.75 * growth
+    return rule.low - 0.6 * growth, rule.high + 0.75 * growth
 
 
-def _stretch(t: Array) -> tuple[Array, Array]:
+def _stretch(rule: Rule, t: Array) -> tuple[Array, Array]:
     up = jnp.exp(t)
     down = 1 / up
-    return _SHIFT + _STRETCH / 2 * (up - down), _STRETCH / 2 * (up + down)
+    return rule.shift + rule.stretch / 2 * (up - down), rule.stretch / 2 * (up + down)
 
 
 def _tanh_sinh(fraction: Array) -> tuple[Array, Array]:

@@ -1,11 +1,51 @@
-"""Sums of logarithms, taken as the logarithm of a product: one multiply-add a term instead of a `log`."""
+"""Sums over a sample at many nodes at once, as short loops that XLA vectorises across the nodes."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from gejax.numerics.special import is_single, log, split_exponent
+
+
+_UNROLL = 5
+_BLOCK = 500
+
+
+def sum_terms(tabulate: Callable, gaps: Array, weights: Any, combine: Callable = lambda row: row) -> Any:
+    """Σᵢ combine(tabulate(gapsᵢ, weightsᵢ)), for pytrees of terms that vanish with their weights.
+
+    What `tabulate` returns is computed once and stored, a block of the sample at a time. It should hold the
+    costly functions, and leave the cheap products of them to `combine`.
+    """
+    blocks = -(-len(gaps) // _BLOCK)
+    groups = -(-len(gaps) // (blocks * _UNROLL))
+    padding = (0, blocks * groups * _UNROLL - len(gaps))
+    columns = (jnp.pad(gaps, padding, "edge"), jax.tree.map(lambda w: jnp.pad(w, padding), weights))
+    columns = jax.tree.map(lambda column: column.reshape(blocks, -1), columns)
+    tabulate = jax.jit(jax.vmap(tabulate))  # traced once, for its structure and for the loop
+
+    def entry(tree: Any, index: Any) -> Any:
+        return jax.tree.map(
+            lambda a: lax.dynamic_index_in_dim(a, index, 0, False, allow_negative_indices=False), tree
+        )
+
+    def add_block(block: Any, total: Any) -> Any:
+        table = tabulate(*entry(columns, block))
+
+        def add_group(group: Array, total: Any) -> Any:
+            for i in range(_UNROLL):
+                total = jax.tree.map(jnp.add, total, combine(entry(table, group * _UNROLL + i)))
+            return total
+
+        return lax.fori_loop(0, groups, add_group, total)
+
+    term = jax.eval_shape(lambda block: combine(entry(tabulate(*block), 0)), entry(columns, 0))
+    zeros = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), term)
+    return add_block(0, zeros) if blocks == 1 else lax.fori_loop(0, blocks, add_block, zeros)
 
 
 def largest_factor(r: Array) -> float:
@@ -15,6 +55,8 @@ def largest_factor(r: Array) -> float:
 
 def log_product(r: Array, mask: Array, w: Array, *derivatives: Array) -> tuple[Array, ...]:
     """S = Σᵢ maskᵢ log(r + wᵢ) for each element of r, where mask (n,) is 0 or 1.
+
+    The sum of logarithms is the logarithm of a product: one multiply-add a term instead of a `log`.
 
     Given the first and second derivatives of w (n,) in some variable, returns (S, S′, S″); otherwise (S,).
     The running product sheds its exponent after each group of terms. A group strides across the sample,
