@@ -38,9 +38,15 @@ class Weibull(Family):
         return shape, 1 / shape
 
     def _guess(self, y: Array, mean: Callable[[Array], Array]) -> tuple[Array, Array]:
-        _, spread = log_moments(y, mean)
-        shape, top = 1.2825 / spread, jnp.max(y)
-        return shape, top * mean(jnp.exp(shape * log(y / top))) ** (1 / shape)  # the ML scale at that shape
+        """The shape from the spread of log y, improved by a Newton step on the likelihood equation."""
+        centre, spread = log_moments(y, mean)
+        shape, logs = 1.2825 / spread, log(y) - centre
+        top = jnp.max(logs)
+        powers = jnp.exp(shape * (logs - top))
+        mass = mean(powers)
+        first, second = mean(powers * logs) / mass, mean(powers * logs * logs) / mass
+        step = jnp.clip((1 / shape - first) / (second - first**2 + shape**-2), -shape / 2, shape / 2)
+        return shape + step, jnp.exp(centre + (log(mass) + shape * top + step * first) / (shape + step))
 
     def _expected_minimum(self, shape: Array, n: Array) -> Array:
         return jnp.exp(gammaln(1 + 1 / shape) - jnp.log(n) / shape)
@@ -57,12 +63,12 @@ class Weibull(Family):
         def tabulate(gap: Array, keep: Array) -> tuple:
             log_z = log(u + gap)
             exponent = jnp.minimum(k * log_z, 0.4 * jnp.finfo(u.dtype).maxexp)
-            return log_z, keep / (u + gap), jnp.exp(jnp.where(keep > 0, exponent, -jnp.inf)), keep
+            return log_z, keep / (u + gap), jnp.exp(exponent), keep
 
         def combine(row: tuple) -> tuple:
             log_z, q, p, keep = row
-            pl, pq = p * log_z, p * q
-            return (keep * log_z, q, -q * q), (p, pl, pl * log_z), (pq, pq * log_z, pq * q)
+            pl, pq = keep * p * log_z, p * q
+            return (keep * log_z, q, -q * q), (keep * p, pl, pl * log_z), (pq, pq * log_z, pq * q)
 
         logs, powers, (pq, pql, pqq) = sum_terms(tabulate, gaps / scale, mask, combine)
 
