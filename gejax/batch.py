@@ -21,7 +21,6 @@ from jax import Array, lax
 from numpy.typing import DTypeLike, NDArray
 
 _CHUNK_VALUES = 2**17
-_CHUNK_BLOCKS = 64
 _BLOCK_VALUES = 6400  # what a block's working arrays can hold and stay in cache
 _ACCELERATOR_VALUES = 2**20
 _WORTH_COMPILING = 10**6  # a batch with this many values gets a kernel that fits it closely
@@ -101,27 +100,29 @@ def _devices() -> list:
     return list(jax.local_devices(backend=chosen)) if isinstance(chosen, str) else [chosen]
 
 
-def _layout(count: int, width: int, lanes: int, platform: str) -> tuple[int, int]:
+def _layout(count: int, width: int, lanes: int, blocks: int, platform: str) -> tuple[int, int]:
     """The rows in a block and in a chunk."""
     if platform != "cpu":
         lanes = max(1, min(32 ** math.ceil(math.log(count, 32)), _ACCELERATOR_VALUES * lanes // (32 * width)))
         return lanes, lanes
     lanes = max(1, min(lanes, _BLOCK_VALUES // width))
-    return lanes, lanes * max(1, min(_CHUNK_BLOCKS, _CHUNK_VALUES // (lanes * width)))
+    return lanes, lanes * max(1, min(blocks, _CHUNK_VALUES // (lanes * width)))
 
 
-def map_rows(kernel: Callable, *rows: Any, lanes: int = 32, dtype: DTypeLike = np.float64) -> Any:
+def map_rows(
+    kernel: Callable, *rows: Any, lanes: int = 32, blocks: int = 64, dtype: DTypeLike = np.float64
+) -> Any:
     """kernel(*row) for every row, as NumPy arrays, on all cores and devices and in bounded memory.
 
     `rows` are pytrees of arrays (count,) and (count, n). Numbers are cast to `dtype` and padded with NaN, and
-    masks with False; results that follow n keep that padding. `lanes` is the most rows to put in a block.
+    masks with False; results that follow n keep that padding. A chunk is at most `blocks` × `lanes` rows.
     The work runs on fresh threads, so the caller's JAX settings and traces neither matter nor change.
     """
     leaves, structure = jax.tree.flatten(rows)
     count = len(leaves[0])
     width = padded_width(max((a.shape[1] for a in leaves if a.ndim > 1), default=1), count)
     devices = _devices()
-    lanes, size = _layout(max(count, 1), width, lanes, devices[0].platform)
+    lanes, size = _layout(max(count, 1), width, lanes, blocks, devices[0].platform)
     layout = (structure, size, width, np.dtype(dtype), tuple((a.ndim, a.dtype == bool) for a in leaves))
     results: list[NDArray] = []
     kinds: list[Any] = []

@@ -47,6 +47,11 @@ class Data:
     def suspensions(self) -> NDArray:
         return self.weights() * (False if self.censored is None else self.censored)
 
+    def weighted_columns(self) -> tuple[NDArray, NDArray]:
+        """`censored` and `counts`, filled in, so that one kernel serves data with either."""
+        censored = np.broadcast_to(False, self.x.shape) if self.censored is None else self.censored
+        return censored, np.broadcast_to(1.0, self.x.shape) if self.counts is None else self.counts
+
     def units(self, row: int) -> tuple[NDArray, NDArray]:
         """One sample's times and which are censored, a unit at a time."""
         sample = self.take(slice(row, row + 1))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gejax.batch import map_rows
 from gejax.data import Data
-from gejax.estimators.result import Estimate, Parameters, evaluate_law
+from gejax.estimators.result import Estimate, Parameters, evaluate_law, uses_limit_law
 from gejax.families import Family
 from gejax.inputs import as_numbers, as_parameter, as_probabilities, interval_tails
 from gejax.routing import Plan
@@ -48,6 +48,7 @@ class Fit:
         self, data: Data, plan: Plan, estimate: Estimate, at_bound: NDArray, batch: tuple[int, ...]
     ) -> None:
         self._data, self._plan, self._estimate, self._batch = data, plan, estimate, batch
+        self._memo: dict[Any, Any] = {}  # of the intervals
         self.family: Family = plan.estimator.family
         self.method: str = plan.estimator.method
         self.shape = self._shaped(estimate.shape)
@@ -78,7 +79,8 @@ class Fit:
     @property
     def limit(self) -> LimitLaw | None:
         """The limit law, if the family names one and some sample is at `SHAPE_LIMIT`."""
-        law, at_limit = self._estimate._law, self._estimate.status == Status.SHAPE_LIMIT
+        law = self._estimate._law
+        at_limit = uses_limit_law(self.family, law.shape, self._estimate.status)
         if self.family._limit is None or not at_limit.any():
             return None
         return LimitLaw(

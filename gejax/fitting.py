@@ -110,6 +110,12 @@ def explain(result: Fit) -> list[str]:
 
 
 def _meaning(result: Fit, status: Status) -> str:
+    if status == Status.SHAPE_LIMIT and result.family._far_limit and result.limit is None:
+        return (
+            f"the data's upper tail is as heavy as the {result.family.name} family allows, so the shape has no "
+            f"finite estimate. The rest still holds; it describes the limit, the {result.family._far_limit} law. "
+            "Try the lognormal family, and do not extrapolate far beyond the data."
+        )
     if status == Status.SHAPE_LIMIT:
         limit = result.family._limit
         source = f"its limit, the {limit.name} law" if limit else "the most extreme shape searched"

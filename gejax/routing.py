@@ -67,7 +67,7 @@ def estimate_rows(data: Data, plan: Plan, *, general: bool = False) -> tuple[Est
                 )
         found = estimate if rows.all() else _merge(found, rows, estimate)
     assert found is not None
-    return found, binding & (found.status == Status.OK)
+    return found, binding & (found.status <= Status.SHAPE_LIMIT)
 
 
 def _run(data: Data, plan: Plan, weighted: bool, loc_rule: str) -> Estimate:
@@ -76,18 +76,14 @@ def _run(data: Data, plan: Plan, weighted: bool, loc_rule: str) -> Estimate:
         estimator = estimator._replace(loc_rule=loc_rule if estimator.method == "lpf" else None)
     else:  # these kernels are the same for every likelihood method
         estimator = estimator._replace(method="mps" if estimator.method == "mps" else "mle", loc_rule=None)
-    censored = counts = None
-    if weighted:
-        censored = np.broadcast_to(False, data.x.shape) if data.censored is None else data.censored
-        counts = np.broadcast_to(1.0, data.x.shape) if data.counts is None else data.counts
-    columns = (data.x, censored, counts, data.resolution, data.loc)
+    columns = (data.x, *(data.weighted_columns() if weighted else (None, None)), data.resolution, data.loc)
     if plan.dtype == "float64":
         estimate = map_rows(estimator, *columns, lanes=estimator.lanes(weighted))
     else:
         estimate = _run_single_precision(data, estimator, columns)
     if data.loc is None:
         return estimate
-    loc = np.where(estimate.status == Status.OK, data.loc, np.nan)  # exactly the location asked for
+    loc = np.where(estimate.status <= Status.SHAPE_LIMIT, data.loc, np.nan)  # exactly the location asked for
     return replace(estimate, loc=loc, _law=estimate._law._replace(loc=loc))
 
 

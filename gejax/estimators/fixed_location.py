@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from gejax.estimators import chart
 from gejax.estimators.likelihood import loglik
-from gejax.estimators.result import Search, maximise
+from gejax.estimators.result import Search, chart_ends, maximise
 from gejax.estimators.sample import Sample
 from gejax.families import Family
 from gejax.numerics.jets import Point
@@ -29,18 +31,27 @@ def without_minimum(sample: Sample) -> Sample:
     )
 
 
+def known_location_chart(family: Family, b: Array, c: Array) -> tuple[Array, Array]:
+    """The shape and scale at b = asinh(log shape) and c, the log of a typical value.
+
+    No limit law is in reach, but a distant location can call for an enormous shape.
+    """
+    shape = jnp.exp((jnp.exp(b) - jnp.exp(-b)) / 2)
+    return shape, jnp.exp(c) / family._typical(shape)
+
+
+def known_location_bounds(family: Family, like: Array) -> tuple[float, float]:
+    """The range of b: up to the family's far limit, or else until the shape's square would overflow."""
+    reach = math.asinh(0.33 * jnp.finfo(like.dtype).maxexp)
+    far = math.asinh(math.log(family._farthest) / family.limit_power) if family._far_limit else reach
+    return -reach, float(np.asarray(far, like.dtype))
+
+
 def fit_shape_and_scale(
     family: Family, sample: Sample, distance: Array, optimizer: Any, criterion: Criterion = loglik
 ) -> tuple[Array, Array, Search]:
-    """The two-parameter fit with the location at `distance` below the origin.
-
-    No limit law is in reach, but a distant location can call for an enormous shape, so the search runs in
-    asinh(log shape), and in the log of a typical value in place of the scale.
-    """
-
-    def parameters(b: Array, c: Array) -> tuple[Array, Array]:
-        shape = jnp.exp((jnp.exp(b) - jnp.exp(-b)) / 2)
-        return shape, jnp.exp(c) / family._typical(shape)
+    """The two-parameter fit with the location at `distance` below the origin."""
+    parameters = partial(known_location_chart, family)
 
     def objective(x: Point, data: tuple, _: Any = None) -> Array:
         shape, scale = parameters(*x)
@@ -49,10 +60,12 @@ def fit_shape_and_scale(
     def pose(data: tuple) -> Problem:
         shape, scale = chart.guess(family, *data)
         x = (jnp.arcsinh(log(shape)), log(scale * family._typical(shape)))
-        reach = math.asinh(0.33 * jnp.finfo(shape.dtype).maxexp)
-        return Problem(exact(lambda *x: objective(x, data)), x, (-reach, reach))
+        low, high = known_location_bounds(family, shape)
+        x = (jnp.clip(x[0], low, high), x[1])
+        return Problem(exact(lambda *x: objective(x, data)), x, (low, high))
 
-    search = maximise(pose, objective, (sample, distance), sample.n, optimizer, _NO_ENDS)
+    ends = (Status.NO_MAXIMUM, chart_ends(family)[1])
+    search = maximise(pose, objective, (sample, distance), sample.n, optimizer, ends)
     return *parameters(*search.x), search
 
 

@@ -9,7 +9,7 @@ from jax import Array
 from gejax.estimators import chart
 from gejax.estimators.fixed_location import Criterion
 from gejax.estimators.likelihood import log_spacings, loglik
-from gejax.estimators.result import Estimate, Search, conclude, maximise
+from gejax.estimators.result import Estimate, Search, chart_ends, conclude, maximise
 from gejax.estimators.sample import Sample
 from gejax.families import Family
 from gejax.numerics.jets import Point
@@ -57,7 +57,7 @@ def _search(
 ) -> Search:
     objective = partial(_objective, family, criterion)
 
-    def falls_to_pole(x: Point, step: Point) -> Array:
+    def falls_to_pole(sample: Sample, x: Point, step: Point) -> Array:
         """At a maximum the density rises at x₁. Once it falls there, the climb can only end at γ = x₁."""
 
         def falls(t: Array) -> Array:
@@ -65,15 +65,17 @@ def _search(
             return chart.tail_power(family, shape, chart.to_u(family, shape, x[2])) < 1
 
         settled = (jnp.abs(step[0]) < 0.1) & (jnp.abs(step[1]) < 0.1)
-        return falls(x[0] + jnp.minimum(2 * step[0], 0)) & (step[2] < 0) & settled
+        shape, scale = chart.parameters(family, *x[:2])
+        deep = scale * chart.to_u(family, shape, x[2]) < 1e-9 * sample.second_gap
+        return falls(x[0] + jnp.minimum(2 * step[0], 0)) & (step[2] < 0) & (settled | deep)
 
     def pose(sample: Sample) -> Problem:
         start = chart.start(family, sample)
         evaluate = exact(lambda *x: objective(x, sample))
-        hopeless = falls_to_pole if unbounded else None
+        hopeless = partial(falls_to_pole, sample) if unbounded else None
         return Problem(evaluate, start[:3], chart.bounds(family, start.t), (), hopeless, chart.sensitivity)
 
-    return maximise(pose, objective, sample, sample.n, optimizer)
+    return maximise(pose, objective, sample, sample.n, optimizer, chart_ends(family))
 
 
 def _try_first_interval(family: Family, sample: Sample, optimizer: Any, smooth: Search) -> Search:

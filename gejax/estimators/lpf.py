@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from gejax.estimators import chart, integrand
-from gejax.estimators.result import Estimate, conclude, maximise, minimum_rule
+from gejax.estimators.result import Estimate, chart_ends, conclude, maximise, minimum_rule
 from gejax.estimators.sample import Sample
 from gejax.families import Family
 from gejax.numerics import quadrature
@@ -25,7 +25,12 @@ PLAIN_NODES = 384
 def lpf(family: Family, sample: Sample, optimizer: Any, loc_rule: str) -> Estimate:
     conditional = loc_rule == "conditional"
     search = maximise(
-        partial(_pose, family, conditional), partial(_plain, family), sample, sample.n, optimizer
+        partial(_pose, family, conditional),
+        partial(_plain, family),
+        sample,
+        sample.n,
+        optimizer,
+        chart_ends(family),
     )
     shape, scale = chart.parameters(family, *search.x)
     if conditional:

@@ -13,7 +13,7 @@ from jax.scipy.special import logsumexp
 
 from gejax.estimators import chart, integrand
 from gejax.estimators.fixed_location import fit_scale, without_minimum
-from gejax.estimators.result import Estimate, conclude, maximise, merge, minimum_rule
+from gejax.estimators.result import Estimate, chart_ends, conclude, maximise, merge, minimum_rule
 from gejax.estimators.sample import Sample
 from gejax.families import Family
 from gejax.numerics import quadrature
@@ -38,7 +38,9 @@ class _Grid(NamedTuple):
 
 
 def lspf(family: Family, sample: Sample, optimizer: Any) -> Estimate:
-    search = maximise(partial(_pose, family), partial(_plain, family), sample, sample.n, optimizer)
+    search = maximise(
+        partial(_pose, family), partial(_plain, family), sample, sample.n, optimizer, chart_ends(family)
+    )
     shape = chart.to_shape(family, search.x[0])
     u, limit_y = minimum_rule(family, sample, shape)
 

@@ -51,6 +51,16 @@ class Estimate:
         return evaluate_law(self._family, "quantile", self._law, self.status, p)
 
 
+def uses_limit_law(family: Family, shape: Any, status: Any) -> Any:
+    """Whether the search ended on the limit law's side, and not at a limit on the far side."""
+    return (status == Status.SHAPE_LIMIT) & ((shape > 1) == (family.limit_power < 0))
+
+
+def chart_ends(family: Family) -> tuple[Status, Status]:
+    """The statuses at the two bounds on t."""
+    return Status.SHAPE_LIMIT, Status.SHAPE_LIMIT if family._far_limit else Status.NO_MAXIMUM
+
+
 @partial(jax.jit, static_argnums=(0, 1))
 def evaluate_law(family: Family, function: str, law: Parameters, status: Array, at: ArrayLike) -> Array:
     """One of the `Distribution` functions, from the family or, at SHAPE_LIMIT, from its limit law."""
@@ -58,7 +68,7 @@ def evaluate_law(family: Family, function: str, law: Parameters, status: Array, 
     *law_, status = (value.reshape(value.shape + (1,) * at.ndim) for value in (*law, status))
     if family._limit is None:
         return getattr(family, function)(at, *law_)
-    at_limit = status == Status.SHAPE_LIMIT
+    at_limit = uses_limit_law(family, law_[0], status)
     limit = getattr(family._limit, function)(
         jnp.where(at_limit, at, 0.5), *(jnp.where(at_limit, v, 1) for v in law_)
     )
@@ -84,7 +94,7 @@ def maximise(
     data: Any,
     n: Array,
     optimizer: Any,
-    ends: tuple[Status, Status] = (Status.SHAPE_LIMIT, Status.NO_MAXIMUM),
+    ends: tuple[Status, Status],
 ) -> Search:
     """Solve pose(data), and differentiate the answer through the plain objective(x, data, memory).
 
@@ -134,12 +144,16 @@ def conclude(
     shape, scale, u = fitted
     law = shown = Parameters(shape, scale * sample.unit, sample.origin - scale * u * sample.unit)
     if limit is not None and family._limit is not None:
-        at_limit = search.status == Status.SHAPE_LIMIT
+        at_limit = uses_limit_law(family, shape, search.status)
         spread = jnp.exp(limit[0]) * sample.unit
         law = _where(at_limit, Parameters(shape, spread, sample.origin - spread * limit[1]), law)
         end = jnp.full_like(shape, jnp.inf if family.limit_power < 0 else 0)
         end_scale = lax.stop_gradient(spread) / family._chart(end)[1]
         shown = _where(at_limit, Parameters(end, end_scale, -jnp.inf), shown)
+    if family._far_limit:
+        shown = shown._replace(
+            shape=jnp.where((search.status == Status.SHAPE_LIMIT) & (shape > 1), jnp.inf, shown.shape)
+        )
     diagnostics = (search.value + constant, search.steps, search.gradient_norm, search.error)
     return Estimate(*shown, search.status, *diagnostics, law, family)
 

@@ -32,6 +32,7 @@ class Family(Distribution):
 
     _limit: Distribution | None = None  # the law of Z / width - offset in that limit, where it is known
     _farthest = 300.0  # the largest shape ** limit_power searched
+    _far_limit: str | None = None  # the name of a law that it nears at that end, as a large shape grows
     _holds_nodes = False  # whether `_local_sum` needs u held constant
 
     def __init_subclass__(cls) -> None:
@@ -82,8 +83,8 @@ class Family(Distribution):
         return None
 
     def _log_prior(self, shape: Array) -> Array:
-        """The log prior density of log(shape) behind the intervals: dβ / (β √(1 + β)), with 1/β read as τ."""
-        return -0.5 * jnp.log1p(shape**-self.limit_power)
+        """The log of this family's own factor in the prior behind the intervals (see `inference.posterior`)."""
+        return jnp.zeros_like(shape)
 
 
 def expected_minimum(law: Distribution, shape: Array, n: Array) -> Array:

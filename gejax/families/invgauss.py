@@ -16,7 +16,8 @@ class InverseGaussian(Family):
     name = "invgauss"
     limit_power = 0.5
     _limit = Normal()
-    _farthest = 1e6
+    _farthest = 1e4
+    _far_limit = "Lévy"
 
     def standard_logpdf(self, z: Array, shape: Array) -> Array:
         return -0.5 * (z / shape - 1) ** 2 / z - 1.5 * log(z) - LOG_SQRT_2PI
@@ -49,4 +50,4 @@ class InverseGaussian(Family):
 
     def _log_prior(self, shape: Array) -> Array:
         """The likelihood levels off as μ grows, at the Lévy law, so the prior must fall at that end too."""
-        return super()._log_prior(shape) - 0.25 * jnp.log1p(shape / 10)
+        return -0.25 * jnp.log1p(shape / 10)

@@ -4,6 +4,7 @@ Each branch sees only arguments from its own domain, since a NaN behind `where` 
 """
 
 import math
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -121,13 +122,32 @@ def stirling_error(k: Array) -> Array:
 
 def mills_ratio(x: Array) -> Array:
     """Φ(-x) / φ(x) for x ≥ 0."""
-    near = x < 8
-    low, high = jnp.where(near, x, 0), jnp.where(near, 8, x)
-    fraction = high
-    for k in range(14, 0, -1):
-        fraction = high + k / fraction
-    direct = 0.5 * erfc(low * math.sqrt(0.5)) * jnp.exp(0.5 * low * low + LOG_SQRT_2PI)
-    return jnp.where(near, direct, 1 / fraction)
+    return _mills_moment(0, x)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _mills_moment(order: int, x: Array) -> Array:
+    """∫ t^order exp(-x t - t²/2) dt over t > 0. Each is minus the derivative of the one before."""
+    near = x < (3 if is_single(x) else 8)
+    low, inverse = jnp.where(near, x, 0), 1 / jnp.where(near, 8, x)
+    before, moment = (
+        jnp.ones_like(x),
+        0.5 * erfc(low * math.sqrt(0.5)) * jnp.exp(0.5 * low * low + LOG_SQRT_2PI),
+    )
+    for k in range(order):
+        before, moment = (k + 1) * moment, before - low * moment
+    # Laplace's continued fraction, multiplied out from its far end, with the powers of x divided out.
+    later = tail = jnp.ones_like(x)
+    for k in range(18 + order, 0, -1):
+        later, tail = tail, tail + k * inverse * inverse * later
+        if k == order + 1:
+            top = later * math.factorial(order) * inverse ** (order + 1)
+    return jnp.where(near, moment, top / tail)
+
+
+@_mills_moment.defjvp
+def _mills_moment_jvp(order: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return _mills_moment(order, *primals), -tangents[0] * _mills_moment(order + 1, *primals)
 
 
 def both_tails(log_tail: Array, is_lower: Array) -> tuple[Array, Array]:
