@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gejax.estimators.result import Estimate
     from gejax.families import Family, get_family
+    from gejax.families.checker import check_family
     from gejax.fitted import Fit
     from gejax.fitting import fit
     from gejax.inference.comparison import Comparison, compare
@@ -17,12 +18,15 @@ if TYPE_CHECKING:
     from gejax.inference.percentile import Bootstrap, bootstrap
     from gejax.jax_layer import estimate, lpf_loglik
     from gejax.status import FitWarning, Status
+    from gejax.study.results import Study, load_study
+    from gejax.study.runner import simulate
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "estimators.result": ("Estimate",),
     "families": ("Family", "get_family"),
+    "families.checker": ("check_family",),
     "fitted": ("Fit",),
     "fitting": ("fit",),
     "inference.comparison": ("Comparison", "compare"),
@@ -30,6 +34,8 @@ _HOMES = {
     "inference.percentile": ("Bootstrap", "bootstrap"),
     "jax_layer": ("estimate", "lpf_loglik"),
     "status": ("FitWarning", "Status"),
+    "study.results": ("Study", "load_study"),
+    "study.runner": ("simulate",),
 }
 __all__ = [
     "Bootstrap",
@@ -40,13 +46,17 @@ __all__ = [
     "FitWarning",
     "GoodnessOfFit",
     "Status",
+    "Study",
     "bootstrap",
+    "check_family",
     "compare",
     "estimate",
     "fit",
     "get_family",
     "goodness_of_fit",
+    "load_study",
     "lpf_loglik",
+    "simulate",
 ]
 
 

@@ -82,11 +82,12 @@ class _Program:
         self._compiled: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
-        arguments = jax.device_put(arguments, self._device)
         with self._lock:
             if self._compiled is None:
                 options: Any = _CPU_OPTIONS if self._device.platform == "cpu" else None
-                self._compiled = self._function.lower(*arguments).compile(options)
+                self._compiled = self._function.lower(*jax.device_put(arguments, self._device)).compile(
+                    options
+                )
         return self._compiled(*arguments)
 
 
@@ -110,7 +111,12 @@ def _layout(count: int, width: int, lanes: int, blocks: int, platform: str) -> t
 
 
 def map_rows(
-    kernel: Callable, *rows: Any, lanes: int = 32, blocks: int = 64, dtype: DTypeLike = np.float64
+    kernel: Callable,
+    *rows: Any,
+    lanes: int = 32,
+    blocks: int = 64,
+    dtype: DTypeLike = np.float64,
+    padded: bool = True,
 ) -> Any:
     """kernel(*row) for every row, as NumPy arrays, on all cores and devices and in bounded memory.
 
@@ -120,7 +126,8 @@ def map_rows(
     """
     leaves, structure = jax.tree.flatten(rows)
     count = len(leaves[0])
-    width = padded_width(max((a.shape[1] for a in leaves if a.ndim > 1), default=1), count)
+    width = max((a.shape[1] for a in leaves if a.ndim > 1), default=1)
+    width = padded_width(width, count) if padded else width
     devices = _devices()
     lanes, size = _layout(max(count, 1), width, lanes, blocks, devices[0].platform)
     layout = (structure, size, width, np.dtype(dtype), tuple((a.ndim, a.dtype == bool) for a in leaves))
@@ -131,13 +138,13 @@ def map_rows(
     def pad(part: NDArray) -> NDArray:
         shape = (size, width)[: part.ndim]
         if part.dtype == bool:
-            padded = np.zeros(shape, bool)
+            filled = np.zeros(shape, bool)
         elif part.shape == shape:
             return np.ascontiguousarray(part, dtype)
         else:
-            padded = np.full(shape, np.nan, dtype)
-        padded[tuple(map(slice, part.shape))] = part
-        return padded
+            filled = np.full(shape, np.nan, dtype)
+        filled[tuple(map(slice, part.shape))] = part
+        return filled
 
     def run(start: int) -> None:
         used = min(size, count - start)

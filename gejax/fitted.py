@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -14,6 +15,9 @@ from gejax.families import Family
 from gejax.inputs import as_numbers, as_parameter, as_probabilities, interval_tails
 from gejax.routing import Plan
 from gejax.status import Status
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class LimitLaw(NamedTuple):
@@ -123,6 +127,24 @@ class Fit:
     ) -> tuple[Any, Any]:
         """A calibrated interval (low, high) for `sf(t)`; `side` as in `interval`."""
         return self._bounds("sf", as_numbers(t, "t"), level, side)
+
+    def plot(
+        self, kind: str = "all", *, ax: Any = None, level: float | None = 0.95, label: str = "time"
+    ) -> "Figure":
+        """Draw "probability", "cdf", "hazard" or "likelihood", or "all" four, and return the figure.
+
+        `ax` is a Matplotlib axes to draw on, or four of them for "all". Without it no screen is needed and pyplot
+        is not involved: save the figure with `savefig`. The bands are calibrated intervals at `level`, or None
+        for no bands. `label` names the time axis.
+        """
+        from gejax.plots import plot_fit
+
+        return plot_fit(self, kind, ax, level, label)
+
+    def _row(self, index: int) -> "Fit":
+        """One sample of a batch, counting along the flattened batch."""
+        estimate = jax.tree.map(lambda a: a[[index]], self._estimate)
+        return Fit(self._data.take([index]), self._plan, estimate, np.ravel(self.loc_at_bound)[[index]], ())
 
     def _bounds(self, target: str, at: NDArray, level: float, side: str) -> tuple[Any, Any]:
         from gejax.inference.intervals import bounds

@@ -38,9 +38,11 @@ class Estimator(NamedTuple):
 
     def lanes(self, weighted: bool) -> int:
         """How many samples a CPU does best to fit side by side: many if each is light, few if it is heavy."""
-        if weighted or self.optimizer is not None or self.method == "lspf":
+        if self.optimizer is not None or (weighted and self.method == "lpf"):
+            return 1
+        if weighted or self.method in ("lspf", "mps"):
             return 4
-        return 32 if self.method != "lpf" or self.family.name in ("ge", "gamma") else 4
+        return 32 if self.method != "lpf" else self.family._lanes
 
     def __call__(
         self,

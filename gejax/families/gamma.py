@@ -11,14 +11,15 @@ from gejax.families.inversion import invert_cdf
 from gejax.families.limits import Normal
 from gejax.numerics.incomplete_gamma import gamma_log_tails, log_gamma_kernel
 from gejax.numerics.jets import taylor
-from gejax.numerics.sums import log_product
 from gejax.numerics.special import log
+from gejax.numerics.sums import log_product
 
 
 class Gamma(Family):
     name = "gamma"
     limit_power = -0.5
     _limit = Normal()
+    _lanes = 32
     _farthest = 17.0
 
     def standard_logpdf(self, z: Array, shape: Array) -> Array:

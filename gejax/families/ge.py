@@ -9,13 +9,14 @@ from gejax.families.base import Family, LocalSum
 from gejax.families.gamma import guess_gamma_shape
 from gejax.families.limits import Gumbel, exponential_log_tails
 from gejax.numerics.jets import taylor
-from gejax.numerics.sums import largest_factor, log_product
 from gejax.numerics.special import log, log1mexp, log1p
+from gejax.numerics.sums import largest_factor, log_product
 
 
 class GeneralizedExponential(Family):
     name = "ge"
     _limit = Gumbel()
+    _lanes = 32
     _holds_nodes = True
 
     def standard_logpdf(self, z: Array, shape: Array) -> Array:

@@ -50,4 +50,4 @@ class InverseGaussian(Family):
 
     def _log_prior(self, shape: Array) -> Array:
         """The likelihood levels off as μ grows, at the Lévy law, so the prior must fall at that end too."""
-        return -0.25 * jnp.log1p(shape / 10)
+        return -0.25 * jnp.log1p(jnp.sqrt(shape)) - 0.5 * jnp.log1p(shape / 10)

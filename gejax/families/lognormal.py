@@ -17,6 +17,7 @@ class Lognormal(Family):
     name = "lognormal"
     limit_power = 1.0
     _limit = Normal()
+    _lanes = 8
     _farthest = 60.0
 
     def standard_logpdf(self, z: Array, shape: Array) -> Array:

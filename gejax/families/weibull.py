@@ -16,6 +16,7 @@ from gejax.numerics.sums import sum_terms
 class Weibull(Family):
     name = "weibull"
     _limit = SmallestExtremeValue()
+    _lanes = 8
     _farthest = 100.0
 
     def standard_logpdf(self, z: Array, shape: Array) -> Array:

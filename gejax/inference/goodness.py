@@ -56,7 +56,7 @@ def goodness_of_fit(
         if p_values == "known":
             found[:, row] = _known_p_values(u[0], observed[2, row], count, seed)
     if p_values == "refit":
-        for row, _, refit in refits(fit, count, seed):
+        for row, _, refit in refits(fit, count, (seed,)):
             answered = np.flatnonzero(refit.status <= Status.SHAPE_LIMIT)
             simulated = statistics(_transform(refit, answered, refit._data.x[answered]))
             larger[:, row] += (simulated >= observed[:, row, None]).sum(axis=1)

@@ -1,8 +1,9 @@
 """Calibrated intervals: equal-tailed posterior intervals, opened where the data cannot bound a parameter."""
 
 import warnings
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import product
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -22,86 +23,83 @@ from gejax.status import FitWarning, Status
 
 _TOGETHER = 8  # samples in one piece of work; a fit with no more keeps its clouds
 _LEAST_TAIL = 4.9e-5
-_NOTHING = np.zeros(0)
-
-
-class Bounds(NamedTuple):
-    """Posterior quantiles: (rows, tails) for a parameter, and (rows, m, tails) for the other two."""
-
-    shape: NDArray
-    scale: NDArray
-    loc: NDArray
-    quantile: NDArray
-    sf: NDArray
 
 
 def bounds(fit: Fit, target: str, at: NDArray, tails: tuple[float, float]) -> tuple[NDArray, NDArray]:
     """One target's two ends. The parameters come with every computation, and are remembered."""
-    found = fit._memo.get(tails) if target in Parameters._fields else None
+    is_parameter = target in Parameters._fields
+    found = fit._memo.get(tails) if is_parameter else None
     if found is None:
-        p, times = (at if target == name else _NOTHING for name in ("quantile", "sf"))
-        found = fit._memo[tails] = all_bounds(fit, tails, p, times)
-    lost = np.isnan(found.shape[:, 0]) & (fit._estimate.status <= Status.SHAPE_LIMIT)
+        found = fit._memo[tails] = all_bounds(fit, tails, {} if is_parameter else {target: at})
+    lost = np.isnan(found["shape"][:, 0]) & (fit._estimate.status <= Status.SHAPE_LIMIT)
     if lost.any():
         where = f" for {lost.sum():,} of {len(lost):,} samples" if fit._batch else ""
         message = f"the posterior could not be integrated accurately{where}, so the interval is NaN. Try the bootstrap."
         warnings.warn(message, FitWarning, stacklevel=4)
-    ends = getattr(found, target)
-    return ends[..., 0], ends[..., 1]
+    return found[target][..., 0], found[target][..., 1]
 
 
 def all_bounds(
-    fit: Fit,
-    tails: tuple[float, ...],
-    p: NDArray = _NOTHING,
-    times: NDArray = _NOTHING,
-    size: Size | None = None,
-) -> Bounds:
-    """Every target at every tail probability, from one posterior for each sample."""
+    fit: Fit, tails: tuple[float, ...], points: dict[str, NDArray], size: Size | None = None
+) -> dict[str, NDArray]:
+    """Posterior quantiles at these tail probabilities, from one posterior for each sample.
+
+    Each parameter gets (rows, tails). `points` maps "quantile", "sf" or "hazard" to m arguments, and each
+    of those gets (rows, m, tails).
+    """
     if any(0 < min(tail, 1 - tail) < _LEAST_TAIL for tail in tails):
         raise ValueError("the posterior's tails are not resolved beyond level=0.9999: choose a lower level")
     fit._data.unchanged()
-    count = len(fit._data)
-    result = Bounds(
-        *(np.full((count, *m, len(tails)), np.nan) for m in ((), (), (), (len(p),), (len(times),)))
-    )
-    answered = np.flatnonzero(fit._estimate.status <= Status.SHAPE_LIMIT)
-    kernel = Posterior(fit.family, size or Size())
-    levels = _Tails(np.array(tails), kernel.size.smoothing)
+    shapes = dict.fromkeys(Parameters._fields, ()) | {name: at.shape for name, at in points.items()}
+    result = {name: np.full((len(fit._data), *shape, len(tails)), np.nan) for name, shape in shapes.items()}
+    size = size or Size()
+    levels = _Tails(np.array(tails), size.smoothing)
 
-    def clouds(rows: NDArray, bounded: bool) -> list[Cloud]:
-        memo = fit._memo if count <= _TOGETHER else {}
-        if (kernel, bounded) not in memo:
-            memo[kernel, bounded] = _clouds(fit, kernel, rows, bounded)
-        return memo[kernel, bounded]
-
+    @np.errstate(all="ignore")  # points of no weight may overflow
     def work(rows: NDArray) -> None:
-        found = clouds(rows, True)
-        free = found if fit._data.loc_min is None else clouds(rows, False)
+        found = clouds(fit, rows, size)
+        free = found if fit._data.loc_min is None else clouds(fit, rows, size, bounded=False)
+        sound = {}
         for row, cloud, free_cloud in zip(rows, found, free, strict=True):
-            if np.isnan(cloud.weights[0, 0]):
-                continue
-            with np.errstate(all="ignore"):  # points of no weight may overflow
-                result.shape[row], result.scale[row], result.loc[row] = _parameters(
-                    fit, row, cloud, free_cloud, levels
+            if not np.isnan(cloud.weights[0, 0]):
+                sound[row] = cloud
+                for name, ends in zip(
+                    Parameters._fields, _parameters(fit, row, cloud, free_cloud, levels), strict=True
+                ):
+                    result[name][row] = ends
+        for name, at in points.items():
+            cut = _quantiles if name == "quantile" else partial(_at_times, name)
+            pairs = list(product(sound, np.flatnonzero(~np.isnan(at))))
+            for start in range(0, len(pairs), 64):  # a few at a time, to bound the memory
+                which, columns = np.transpose(pairs[start : start + 64])
+                result[name][which, columns] = cut(
+                    fit.family, [sound[row] for row in which], at[columns], levels
                 )
-                result.quantile[row] = _quantiles(fit.family, cloud, p, levels, result.loc[row])
-                result.sf[row] = _survival(fit.family, cloud, times, levels)
 
-    pieces = [answered[start : start + _TOGETHER] for start in range(0, len(answered), _TOGETHER)]
+    answered = np.flatnonzero(fit._estimate.status <= Status.SHAPE_LIMIT)
     with ThreadPoolExecutor(cores()) as pool:
-        list(pool.map(work, pieces))
+        list(
+            pool.map(
+                work, (answered[start : start + _TOGETHER] for start in range(0, len(answered), _TOGETHER))
+            )
+        )
+    if "quantile" in points:
+        result["quantile"][:, points["quantile"] == 0] = result["loc"][:, None]
     return result
 
 
-def _clouds(fit: Fit, kernel: Posterior, rows: NDArray, bounded: bool) -> list[Cloud]:
-    data = fit._data.take(rows)
-    weighted = data.weighted_columns() if np.any(kinds(data)) else (None, None)
-    law, status = jax.tree.map(lambda a: a[rows], (fit._estimate._law, fit._estimate.status))
-    loc_min = data.loc_min if bounded or data.loc_min is None else np.full(len(rows), -np.inf)
-    columns = (data.x, *weighted, data.resolution)
-    stacked = map_rows(kernel, columns, law, status, loc_min, data.loc, lanes=1, blocks=_TOGETHER)
-    return [Cloud(*parts) for parts in zip(*stacked, strict=True)]
+def clouds(fit: Fit, rows: NDArray, size: Size, *, bounded: bool = True) -> list[Cloud]:
+    """The posteriors of these rows, with or without their `loc_min`."""
+    memo, key = fit._memo if len(fit._data) <= _TOGETHER else {}, (size, bounded, *rows)
+    if key not in memo:
+        data = fit._data.take(rows)
+        weighted = data.weighted_columns() if np.any(kinds(data)) else (None, None)
+        law, status = jax.tree.map(lambda a: a[rows], (fit._estimate._law, fit._estimate.status))
+        loc_min = data.loc_min if bounded else np.full(len(rows), -np.inf)
+        columns = ((data.x, *weighted, data.resolution), law, status, loc_min, data.loc)
+        stacked = map_rows(Posterior(fit.family, size), *columns, lanes=1, blocks=_TOGETHER)
+        memo[key] = [Cloud(*parts) for parts in zip(*stacked, strict=True)]
+    return memo[key]
 
 
 class _Tails(NamedTuple):
@@ -167,29 +165,24 @@ class _Standard(NamedTuple):
         return getattr(self.family, self.function)(at, shape)
 
 
-def _each(at: NDArray, levels: NDArray, solve: Callable[[NDArray], list[NDArray]]) -> NDArray:
-    """(len(at), levels), a few points at a time to bound the memory."""
-    parts = [ends for start in range(0, len(at), 64) for ends in solve(at[start : start + 64])]
-    return np.reshape(parts, (len(at), len(levels)))
+def _quantiles(family: Family, clouds: list[Cloud], p: NDArray, tails: _Tails) -> list[NDArray]:
+    """The bounds on each cloud's quantile at its own p."""
+    shapes = np.stack([cloud.shape for cloud in clouds])
+    standard = map_rows(_Standard(family, "quantile"), p, shapes, lanes=1)[:, : shapes.shape[1], None]
+    return [
+        c.origin + tails.cut(c.scale[:, None] * (z - c.u), c.weights)
+        for c, z in zip(clouds, standard, strict=True)
+    ]
 
 
-def _quantiles(family: Family, cloud: Cloud, p: NDArray, tails: _Tails, loc: NDArray) -> NDArray:
-    def solve(p: NDArray) -> list[NDArray]:
-        shapes = np.broadcast_to(cloud.shape, (len(p), len(cloud.shape)))
-        standard = map_rows(_Standard(family, "quantile"), p, shapes, lanes=1, blocks=8)[
-            :, : shapes.shape[1], None
-        ]
-        offsets = (cloud.scale[:, None] * (z - cloud.u) for z in standard)
-        return [cloud.origin + tails.cut(q, cloud.weights) for q in offsets]
-
-    return np.where(p[:, None] == 0, loc, np.where(p[:, None] == 1, np.inf, _each(p, tails.levels, solve)))
-
-
-def _survival(family: Family, cloud: Cloud, times: NDArray, tails: _Tails) -> NDArray:
-    def solve(times: NDArray) -> list[NDArray]:
-        z = ((times[:, None, None] - cloud.origin) / cloud.scale[:, None] + cloud.u).reshape(len(times), -1)
-        shapes = np.broadcast_to(np.repeat(cloud.shape, cloud.u.shape[1]), z.shape)
-        sf = map_rows(_Standard(family, "sf"), z, shapes, lanes=1, blocks=8)[:, : z.shape[1]]
-        return [tails.cut(values, cloud.weights.ravel(), 0, 1) for values in sf]
-
-    return np.where(np.isnan(times)[:, None], np.nan, _each(times, tails.levels, solve))
+def _at_times(
+    function: str, family: Family, clouds: list[Cloud], times: NDArray, tails: _Tails
+) -> list[NDArray]:
+    """The bounds on each cloud's survival probability or hazard at its own time."""
+    z = np.stack([(t - c.origin) / c.scale[:, None] + c.u for c, t in zip(clouds, times, strict=True)])
+    shapes = np.stack([np.repeat(c.shape, c.u.shape[1]) for c in clouds])
+    found = map_rows(_Standard(family, function), z.reshape(shapes.shape), shapes, lanes=1)
+    pairs = zip(clouds, found[:, : shapes.shape[1]].reshape(z.shape), strict=True)
+    if function == "hazard":
+        return [tails.cut(values / c.scale[:, None], c.weights, 0) for c, values in pairs]
+    return [tails.cut(values, c.weights, 0, 1) for c, values in pairs]

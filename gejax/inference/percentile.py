@@ -23,7 +23,7 @@ def bootstrap(
     a shape at its limit always does. `max_shape=None` keeps every resample that has an answer.
     These intervals can cover much less than they claim; `Fit.interval` gives calibrated ones.
     """
-    result = resample(fit, check_request(fit, n_resamples), as_seed(seed), as_max_shape(max_shape))
+    result = resample(fit, check_request(fit, n_resamples), as_max_shape(max_shape), (as_seed(seed),))
     answered = np.asarray(result.rejected)[~np.isnan(fit.loglik)]
     if np.any(answered > 0.1):
         warnings.warn(
@@ -49,11 +49,11 @@ def is_kept(shape: NDArray, status: NDArray, max_shape: float) -> NDArray:
     )
 
 
-def resample(fit: Fit, count: int, seed: int, max_shape: float) -> "Bootstrap":
+def resample(fit: Fit, count: int, max_shape: float, key: tuple[int, ...], first: int = 0) -> "Bootstrap":
     """The bootstrap, unchecked and without warnings."""
     values = np.full((6, len(fit._data), count), np.nan)
     status = np.full(values.shape[1:], Status.INVALID_DATA, np.int8)
-    for row, which, refit in refits(fit, count, seed):
+    for row, which, refit in refits(fit, count, key, first):
         found = refit._estimate
         values[:, row, which] = (found.shape, found.scale, found.loc, *found._law)
         values[2::3, row, which] += fit._estimate._law.loc[row]

@@ -1,8 +1,8 @@
 """The posterior behind the calibrated intervals, for one sample, as a weighted cloud of parameters.
 
-With τ = shape ** limit_power (1/β for the GE), the prior is dγ · dα/α · dτ/√(τ (1 + τ)). It is flat in
-s = asinh √τ, so the limit law, at s = 0, is an ordinary point. The other two variables are the chart's a and y.
-With a known location the prior is dα/α · dβ/β.
+With τ = shape ** limit_power (1/β for the GE), the prior is dγ · dα/α · dτ/√τ, under which the limit law, τ = 0,
+is an ordinary point. The variables are s = asinh √τ and the chart's a and y. With a known location the prior is
+dα/α · dβ/β, and s = asinh(log β). Either way the prior's density in s is cosh s.
 """
 
 import math
@@ -30,6 +30,7 @@ class Cloud(NamedTuple):
     scale: Array  # (rows,)
     u: Array  # (rows, nodes)
     weights: Array  # (rows, nodes); NaN if the lattice did not fit the posterior
+    loglik: Array  # (rows,): with the location integrated out, up to a constant
     origin: Array
     end_drops: Array  # (2,): how far the shape's log-likelihood has fallen at the least and greatest shape
     end_shapes: Array  # (2,)
@@ -61,27 +62,30 @@ class Posterior(NamedTuple):
         else:
             model = _known_location(family, sample, law, size)
 
+        def log_prior(s: Array) -> Array:
+            return log(jnp.cosh(s)) + family._log_prior(model.shape(s))
+
         def density(s: Array, a: Array, y: Array) -> Array:
             together = max(k for k in (1, 2, 5, 10, 20, 50, 100) if k == 1 or k * len(sample.gaps) <= 5000)
             h = lax.map(lambda row: model.row(*row)[0], (s, a, y), batch_size=together)
-            return h + family._log_prior(model.shape(s))[:, None]
+            return h + log_prior(s)[:, None]
 
         slices, log_mass = survey(density, model.slices, model.bounds, size)
-        s, a, y, weights = scatter(density, slices, log_mass, size)
+        s, a, y, weights, marginal = scatter(density, slices, log_mass, size)
         shape, scale, u = jax.vmap(model.row)(s, a, y)[1:]
         sound = (
             jnp.sum(weights * weights) * weights.size < 40
         )  # the effective share of the points is over 2.5%
 
         shapes, ends = model.shape(slices.s), jnp.array([0, -1])
-        likelihood = log_mass - family._log_prior(shapes)
+        likelihood = log_mass - log_prior(slices.s)
         reached = jnp.abs(slices.s[ends] - jnp.array(model.bounds)) < 1e-9
         drops = jnp.where(reached, jnp.max(likelihood) - likelihood[ends], jnp.inf)
         order = jnp.argsort(shapes[ends])
         weights = jnp.where(sound, weights, jnp.nan)
-        trend = _scale_trend(family)
+        ends_and_trend = (drops[order], shapes[ends][order], _scale_trend(family))
         return Cloud(
-            shape, scale * sample.unit, u, weights, sample.origin, drops[order], shapes[ends][order], trend
+            shape, scale * sample.unit, u, weights, marginal - log_prior(s), sample.origin, *ends_and_trend
         )
 
 
@@ -140,7 +144,7 @@ def _known_location(family: Family, sample: Sample, law: Parameters, size: Size)
     def row(s: Array, a: Array, y: Array) -> tuple[Array, ...]:
         shape, scale = known_location_chart(family, s, a)
         u = -law.loc / scale
-        return loglik(family, sample, u, shape, scale) + log(jnp.cosh(s)) - y * y / 2, shape, scale, u + 0 * y
+        return loglik(family, sample, u, shape, scale) - y * y / 2, shape, scale, u + 0 * y
 
     bounds = known_location_bounds(family, sample.unit)
     s = _first_slices(jnp.arcsinh(log(law.shape)), 5 / jnp.sqrt(sample.n), bounds, size)

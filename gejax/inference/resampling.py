@@ -36,8 +36,8 @@ def check_request(fit: Any, n_resamples: Any) -> int:
     return count
 
 
-def refits(fit: Fit, count: int, seed: int) -> Iterator[tuple[int, slice, Fit]]:
-    """(row, which resamples, their fits), for each row with an answer.
+def refits(fit: Fit, count: int, key: tuple[int, ...], first: int = 0) -> Iterator[tuple[int, slice, Fit]]:
+    """(row, which resamples, their fits), for each row with an answer. Row i draws from stream `first` + i.
 
     Times are measured from the fitted location, since adding it back could round the smallest ones together.
     """
@@ -52,14 +52,16 @@ def refits(fit: Fit, count: int, seed: int) -> Iterator[tuple[int, slice, Fit]]:
         for start in range(0, count, step):
             size = min(step, count - start)
             law = Parameters(*(np.full(size, value) for value in (shape, scale, 0.0)))
-            p = uniforms((seed, row, 0), start, start + size, n)
+            p = uniforms((*key, first + row, 0), start, start + size, n)
             drawn = Data(
                 law_values(fit.family, "quantile", law, np.full(size, estimate.status[row]), p),
                 loc_min=None if data.loc_min is None else np.repeat(data.loc_min - loc, size),
                 loc=None if data.loc is None else np.zeros(size),
             )
             if censored.any():
-                ends = _censoring_times(times, censored, uniforms((seed, row, 1), start, start + size, n))
+                ends = _censoring_times(
+                    times, censored, uniforms((*key, first + row, 1), start, start + size, n)
+                )
                 drawn = replace(drawn, x=np.minimum(drawn.x, ends), censored=drawn.x > ends)
             if data.resolution is not None:
                 drawn = _rounded(drawn, times[~censored].min(), data.resolution[0])

@@ -135,10 +135,8 @@ def survey(density: Density, slices: Slices, bounds: tuple[float, float], size: 
     return slices, jnp.where(done, log_mass, jnp.nan)
 
 
-def scatter(
-    density: Density, slices: Slices, log_mass: Array, size: Size
-) -> tuple[Array, Array, Array, Array]:
-    """s (rows,), a (rows,), y (rows, nodes), and weights like y that add up to 1.
+def scatter(density: Density, slices: Slices, log_mass: Array, size: Size) -> tuple[Array, ...]:
+    """s and a (rows,), y (rows, nodes), weights like y that add up to 1, and each row's log integral over y.
 
     The rows are spaced by the square root of the slices' mass, which puts more of them in the tails.
     """
@@ -150,6 +148,7 @@ def scatter(
     cuts = jnp.interp(np.linspace(0, 1, size.rows + 1) * below[-1], below, edges)
     s = (cuts[1:] + cuts[:-1]) / 2
     at, (pa, py) = slices.at(s), lattice(size.rows, size.nodes)
-    a, y, h = _weigh(density, at, _logistic(pa, 0.9), _logistic(py, 0.8, at.skew[:, None]))
+    a_points = _logistic(pa, 0.9)
+    a, y, h = _weigh(density, at, a_points, _logistic(py, 0.8, at.skew[:, None]))
     weights = jnp.exp(h - jnp.max(h)) * jnp.diff(cuts)[:, None]
-    return s, a, y, weights / weights.sum()
+    return s, a, y, weights / weights.sum(), logsumexp(h, axis=1) - a_points[1] - jnp.log(at.a_width)

@@ -10,7 +10,6 @@ from jax import Array, lax
 
 from gejax.numerics.special import is_single, log, split_exponent
 
-
 _UNROLL = 5
 _BLOCK = 500
 

@@ -1,0 +1,156 @@
+"""What a study asks for, checked."""
+
+import numbers
+import uuid
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from gejax.data import MAX_SAMPLE_SIZE, Data
+from gejax.estimators import METHODS
+from gejax.estimators.result import Parameters
+from gejax.families import Family
+from gejax.fitted import law_values
+from gejax.fitting import make_plan
+from gejax.inference.streams import uniforms
+from gejax.inputs import as_integer, as_numbers
+from gejax.routing import GENERAL_METHODS, Plan
+from gejax.status import Status
+
+QUANTILES = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
+TARGETS = ("shape", "scale", "loc", *(f"q{p:g}" for p in QUANTILES))
+MAX_REPLICATIONS = 100_000_000
+_CONDITIONAL = "lpf-conditional"
+
+
+class Series(NamedTuple):
+    """One method in one cell. `interval` is "" for the estimates, or else names a kind of interval."""
+
+    method: str
+    shape: float
+    n: int
+    interval: str = ""
+    level: float = 0.0
+    n_resamples: int = 0  # these two belong to the bootstrap
+    max_shape: float = 0.0  # 0 for no cut-off
+
+
+@dataclass(frozen=True)
+class Population:
+    """All that decides the samples: they have scale 1 and location 0."""
+
+    family: Family
+    seed: int
+    censoring: float
+
+    def key(self, shape: float, n: int) -> tuple[int, ...]:
+        return self.seed, int(np.float64(shape).view(np.uint64)), n
+
+    def quantiles(self, shape: float, p: NDArray) -> NDArray:
+        law = Parameters(*(np.full(len(p), value) for value in (shape, 1.0, 0.0)))
+        return law_values(self.family, "quantile", law, np.zeros(len(p)), p)
+
+    def truth(self, shape: float) -> list[float]:
+        return [shape, 1.0, 0.0, *self.quantiles(shape, np.array([QUANTILES]))[0].tolist()]
+
+    def draw(self, shape: float, n: int, start: int, stop: int) -> Data:
+        """Replications start to stop. Censoring times have a hazard in proportion to the lifetimes' own."""
+        p = uniforms((*self.key(shape, n), 0), start, stop, n)
+        if not self.censoring:
+            return Data(self.quantiles(shape, p))
+        ends = -np.expm1(
+            np.log(uniforms((*self.key(shape, n), 1), start, stop, n)) * (1 / self.censoring - 1)
+        )
+        return Data(self.quantiles(shape, np.minimum(p, ends)), censored=ends < p)
+
+
+@dataclass(frozen=True)
+class OwnEstimator:
+    """A user's function as a kernel. Its copies on a worker are equal, so it is compiled there once."""
+
+    function: Callable = field(compare=False)
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def __call__(self, x: Array) -> tuple[Parameters, Array, Any]:
+        """The estimates, their status, and the result itself if it brings its own quantiles."""
+        result = self.function(x)
+        if hasattr(result, "loc"):
+            parts = {
+                name: getattr(result, name)
+                for name in (*Parameters._fields, "status")
+                if hasattr(result, name)
+            }
+        elif isinstance(result, Mapping):
+            parts = dict(result)
+        else:
+            is_triple = np.iterable(result) and len(result) == 3
+            parts = dict(zip(Parameters._fields, result, strict=True)) if is_triple else {}
+        if not all(name in parts and jnp.ndim(parts[name]) == 0 for name in Parameters._fields):
+            raise ValueError(
+                "a study's own estimator must map one sample to three numbers: (shape, scale, loc)"
+            )
+        found = Parameters(*(jnp.asarray(parts[name], x.dtype) for name in Parameters._fields))
+        valid = (found.shape > 0) & (found.scale > 0) & jnp.isfinite(sum(found))
+        status = jnp.asarray(parts.get("status", Status.OK), jnp.int32)
+        status = jnp.where((status == Status.OK) & ~valid, Status.NOT_CONVERGED, status)
+        return found, status, result.quantile(jnp.array(QUANTILES)) if hasattr(result, "quantile") else None
+
+
+Method = Plan | OwnEstimator
+
+
+def listed(value: Any) -> list:
+    """One choice or several."""
+    single = isinstance(value, str | numbers.Number) or callable(value)
+    return [value] if single else list(value)
+
+
+def as_grid(shapes: Any, sizes: Any) -> list[tuple[float, int]]:
+    values = as_numbers(listed(shapes), "shapes").astype(float)
+    if values.ndim != 1 or not len(values) or not np.all((values > 0) & np.isfinite(values)):
+        raise ValueError(f"shapes must be one or more positive numbers, not {shapes!r}")
+    counts = [as_integer(n, "each size", 3, MAX_SAMPLE_SIZE) for n in listed(sizes)]
+    if not counts:
+        raise ValueError("sizes is empty: give one or more sample sizes")
+    return [(shape, n) for shape in dict.fromkeys(values.tolist()) for n in dict.fromkeys(counts)]
+
+
+def as_methods(methods: Any, population: Population) -> dict[str, Method]:
+    """Names, functions, or a mapping from the labels to report to either."""
+    if isinstance(methods, Mapping):
+        pairs = list(methods.items())
+    else:
+        pairs = [
+            (getattr(method, "__name__", "own") if callable(method) else method, method)
+            for method in listed(methods)
+        ]
+    built_in, found = (*METHODS, _CONDITIONAL), dict[str, Method]()
+    for label, method in pairs:
+        if not callable(method) and method not in built_in:
+            raise ValueError(
+                f"unknown method {method!r}: choose from {', '.join(built_in)}, or pass a function"
+            )
+        if (
+            not isinstance(label, str)
+            or label in found
+            or (label != method and (label in built_in or not callable(method)))
+        ):
+            raise ValueError(
+                f"each method needs a name of its own, and a built-in one keeps its name: not {label!r}"
+            )
+        if population.censoring and method not in (*GENERAL_METHODS, _CONDITIONAL):
+            raise ValueError(f"method {label!r} cannot take censored data: use 'lpf' or 'mle'")
+        if callable(method):
+            found[label] = OwnEstimator(method)
+        else:
+            found[label] = make_plan(
+                population.family, *(("lpf", "conditional") if method == _CONDITIONAL else (method,))
+            )
+    if not found:
+        raise ValueError("methods is empty: give one or more")
+    return found

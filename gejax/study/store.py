@@ -1,0 +1,113 @@
+"""A study's folder: a manifest, and a Parquet file for each chunk. docs/studies.md describes the format."""
+
+import hashlib
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import filelock
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gejax.files import PARTIAL, write_atomically
+from gejax.study.chunks import Chunk, Columns
+from gejax.study.design import Series
+from gejax.study.manifest import IDENTITY, merged, read_manifest
+
+_CHUNK_NAME = re.compile(r"(.+)_(\d+)-(\d+)_([0-9a-f]{16})\.parquet")
+
+
+def _digest(*parts: Any, content: bytes = b"") -> str:
+    return hashlib.sha256(json.dumps(parts).encode() + content).hexdigest()[:16]
+
+
+def _stem(series: Series) -> str:
+    """Readable, safe as a file name whatever the method is called, and unique by its digest."""
+    return f"{re.sub(r'[^A-Za-z0-9]+', '-', series.method)[:24]}_shape{series.shape:g}_n{series.n}_{_digest(series)[:8]}"
+
+
+@contextmanager
+def writing(folder: Path, manifest: dict) -> Iterator["Store"]:
+    """Hold the folder's lock, which the system releases if the process dies, and bring its manifest up to date."""
+    merged(folder, read_manifest(folder), manifest)  # refuse before touching anything
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / ".lock")
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise ValueError(
+            f"another run is writing to {folder}: wait for it, or choose another folder"
+        ) from None
+    try:
+        manifest = merged(folder, read_manifest(folder), manifest)
+        write_atomically(folder / "manifest.json", json.dumps(manifest, indent=1, allow_nan=False).encode())
+        for pattern in (".*", "estimates/.*", "intervals/.*"):
+            for leftover in folder.glob(pattern + PARTIAL):
+                leftover.unlink()
+        yield Store(folder, manifest)
+    finally:
+        lock.release()
+
+
+class Store:
+    """A chunk's name ends in a checksum of its bytes, its place and its study, so any damage or mix-up shows."""
+
+    def __init__(self, folder: Path, manifest: dict) -> None:
+        self.folder, self.manifest = folder, manifest
+        self._files: dict[str, list[tuple[int, int, Path]]] = defaultdict(list)
+        for path in (*folder.glob("estimates/*.parquet"), *folder.glob("intervals/*.parquet")):
+            if match := _CHUNK_NAME.fullmatch(path.name):
+                self._files[match[1]].append((int(match[2]), int(match[3]), path))
+
+    def _path(self, chunk: Chunk, content: bytes) -> Path:
+        checksum = _digest([self.manifest[key] for key in IDENTITY], chunk, content=content)
+        name = f"{_stem(chunk.series)}_{chunk.start}-{chunk.stop}_{checksum}.parquet"
+        return self.folder / ("intervals" if chunk.series.interval else "estimates") / name
+
+    def _sound(self, series: Series, count: int, *, prune: bool = False) -> Iterator[tuple[Chunk, bytes]]:
+        """The intact chunks that start below `count`, in order and without overlap."""
+        reached = 0
+        for start, stop, path in sorted(self._files[_stem(series)]):
+            if reached <= start < count and path.exists():
+                chunk, content = Chunk(series, start, stop), path.read_bytes()
+                if self._path(chunk, content) == path:
+                    reached = stop
+                    yield chunk, content
+                elif prune:
+                    path.unlink()
+
+    def missing(self, series: Series, count: int, size: int) -> list[Chunk]:
+        """The chunks still to compute. Damaged ones are removed, and count as missing."""
+        held = [chunk for chunk, _ in self._sound(series, count, prune=True)]
+        gaps = zip(
+            [0, *(chunk.stop for chunk in held)], [*(chunk.start for chunk in held), count], strict=True
+        )
+        return [
+            Chunk(series, start, min(start + size, end))
+            for begin, end in gaps
+            for start in range(begin, end, size)
+        ]
+
+    def save(self, chunk: Chunk, columns: Columns) -> None:
+        series, rows = chunk.series, chunk.stop - chunk.start
+        labels = {"method": series.method, "true_shape": series.shape, "n": series.n}
+        labels |= {"interval": series.interval, "level": series.level} if series.interval else {}
+        sink = pa.BufferOutputStream()
+        table = pa.table({name: pa.repeat(value, rows) for name, value in labels.items()} | columns)
+        pq.write_table(table, sink, use_dictionary=list(labels), compression="none")
+        content = sink.getvalue().to_pybytes()
+        path = self._path(chunk, content)
+        path.parent.mkdir(exist_ok=True)
+        write_atomically(path, content)
+        self._files[_stem(series)].append((chunk.start, chunk.stop, path))
+
+    def load(self, series: Series, count: int) -> Iterator[Any]:
+        """The stored rows of the first `count` replications, as one Arrow table a chunk."""
+        for chunk, content in self._sound(series, count):
+            yield (
+                pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False).slice(0, count - chunk.start)
+            )
