@@ -8,6 +8,8 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+MAX_RESAMPLES = 10_000_000  # over all samples of a batch
+
 
 def as_numbers(value: Any, name: str, *, flags: bool = False) -> NDArray:
     """A real array, not copied if it is one already. Missing values and the ends of short rows become NaN."""

@@ -14,8 +14,7 @@ from gejax.families import BUILT_IN, Family
 from gejax.fitted import Fit
 from gejax.fitting import fit_rows, make_plan, prepare_single
 from gejax.inference.goodness import goodness_of_fit
-from gejax.inference.resampling import MAX_RESAMPLES
-from gejax.inputs import as_integer, as_probabilities, as_seed
+from gejax.inputs import MAX_RESAMPLES, as_integer, as_probabilities, as_seed
 from gejax.routing import Plan, kinds
 from gejax.status import FitWarning, Status
 

@@ -28,15 +28,21 @@ _LEAST_TAIL = 4.9e-5
 def bounds(fit: Fit, target: str, at: NDArray, tails: tuple[float, float]) -> tuple[NDArray, NDArray]:
     """One target's two ends. The parameters come with every computation, and are remembered."""
     is_parameter = target in Parameters._fields
-    found = fit._memo.get(tails) if is_parameter else None
-    if found is None:
-        found = fit._memo[tails] = all_bounds(fit, tails, {} if is_parameter else {target: at})
+    if not (is_parameter and tails in fit._memo):
+        fit._memo[tails] = bounds_of(fit, tails, {} if is_parameter else {target: at})
+    ends = fit._memo[tails][target]
+    return ends[..., 0], ends[..., 1]
+
+
+def bounds_of(fit: Fit, tails: tuple[float, ...], points: dict[str, NDArray]) -> dict[str, NDArray]:
+    """`all_bounds`, with a warning if a sample that has an answer gets no interval."""
+    found = all_bounds(fit, tails, points)
     lost = np.isnan(found["shape"][:, 0]) & (fit._estimate.status <= Status.SHAPE_LIMIT)
     if lost.any():
         where = f" for {lost.sum():,} of {len(lost):,} samples" if fit._batch else ""
         message = f"the posterior could not be integrated accurately{where}, so the interval is NaN. Try the bootstrap."
-        warnings.warn(message, FitWarning, stacklevel=4)
-    return found[target][..., 0], found[target][..., 1]
+        warnings.warn(message, FitWarning, stacklevel=5)
+    return found
 
 
 def all_bounds(

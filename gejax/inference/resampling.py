@@ -13,11 +13,10 @@ from gejax.fitted import Fit, law_values
 from gejax.fitting import fit_rows
 from gejax.inference.empirical import kaplan_meier
 from gejax.inference.streams import uniforms
-from gejax.inputs import as_integer
+from gejax.inputs import MAX_RESAMPLES, as_integer
 from gejax.routing import kinds
 from gejax.status import Status
 
-MAX_RESAMPLES = 10_000_000  # over all samples of a batch
 _VALUES_AT_ONCE = 900_000  # few enough to share the compiled kernel of a single fit
 
 

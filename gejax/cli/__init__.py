@@ -1,0 +1,43 @@
+"""The command line. Each command imports the numerical libraries only once it runs, so help is instant."""
+
+import io
+import sys
+
+import typer
+
+import gejax
+from gejax.cli.compare import compare
+from gejax.cli.fit import fit
+from gejax.cli.simulate import simulate
+
+app = typer.Typer(
+    help="Fit three-parameter lifetime distributions.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (fit, compare, simulate):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gejax {gejax.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: bool = typer.Option(
+        False, "--version", help="Show the version.", callback=_show_version, is_eager=True
+    ),
+) -> None:
+    pass
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    app(prog_name="gejax")

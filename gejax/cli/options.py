@@ -1,0 +1,45 @@
+"""Options that several commands share."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+
+def text(help: str, metavar: str = "NAME") -> Any:
+    return Option(help=help, metavar=metavar, show_default=False)
+
+
+File = Annotated[str, Argument(help="A CSV, TSV, xlsx or plain list of lifetimes; - for standard input.")]
+Column = Annotated[str | None, text("The column of lifetimes, by name or number; 'all' takes every cell.")]
+CensoredColumn = Annotated[
+    str | None, text("The status column, where 1 means still running; 'none' ignores any.")
+]
+FailedColumn = Annotated[str | None, text("The status column, where 1 means failed.")]
+CountColumn = Annotated[str | None, text("The number of units that each row stands for; 'none' ignores any.")]
+Decimal = Annotated[str | None, text("The decimal mark, '.' or ','.", "MARK")]
+Delimiter = Annotated[str | None, text("One character, 'tab', 'space' or 'none'.", "MARK")]
+Encoding = Annotated[str | None, text("The file's encoding, such as cp1250.")]
+Sheet = Annotated[str | None, text("The workbook's sheet, by name or number.")]
+
+FamilyName = Annotated[
+    str, Option("--family", help="ge, weibull, gamma, lognormal or invgauss.", metavar="NAME")
+]
+Resolution = Annotated[float | None, text("The step that the lifetimes were rounded to.", "STEP")]
+Quantiles = Annotated[
+    str, Option(help="The shares failed to give times for; 0.1 is the 10% life.", metavar="P,...")
+]
+Level = Annotated[float, Option(help="The level of the intervals.")]
+MaxShape = Annotated[float, Option(help="The paper's cut-off: larger shapes are rejected. 'inf' keeps them.")]
+Seed = Annotated[int, Option(help="The seed of the simulated samples.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")]
+
+
+def names(listed: str) -> list[str]:
+    return [part.strip().lower() for part in listed.split(",") if part.strip()]
+
+
+def numbers(listed: str, option: str) -> list[float]:
+    try:
+        return list(dict.fromkeys(float(part) for part in names(listed)))
+    except ValueError:
+        raise ValueError(f"{option} takes numbers separated by commas, not {listed!r}") from None

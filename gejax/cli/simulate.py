@@ -1,0 +1,88 @@
+"""`gejax simulate`."""
+
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import gejax
+from gejax.cli import options as o
+from gejax.cli.output import print_table
+from gejax.cli.running import command, say, use_cache
+
+
+def simulate(
+    family: o.FamilyName = "ge",
+    shapes: Annotated[str, Option(help="The true shapes.", metavar="SHAPE,...")] = "0.5,0.75,1,1.5,2,3",
+    sizes: Annotated[str, Option(help="The sample sizes.", metavar="N,...")] = "20,50,100,200",
+    methods: Annotated[
+        str, Option(help="Of lpf, lpf-conditional, lspf, mmle1, mmle3, mle, mps.", metavar="NAME,...")
+    ] = "lpf",
+    replications: Annotated[int, Option(help="Samples in each cell.")] = 10_000,
+    seed: o.Seed = 0,
+    out: Annotated[
+        Path | None, o.text("A folder for the results. Run again to resume or extend.", "DIR")
+    ] = None,
+    max_shape: o.MaxShape = 12.0,
+    censoring: Annotated[float, Option(help="The expected share of units censored at random.")] = 0.0,
+    intervals: Annotated[
+        str, o.text("Measure the coverage of calibrated or bootstrap intervals.", "KIND,...")
+    ] = "",
+    level: o.Level = 0.95,
+    resamples: Annotated[int, Option(help="Resamples in each bootstrap.")] = 1_000,
+    workers: Annotated[
+        int | None, o.text("Chunks at work at once; by default one for each core.", "N")
+    ] = None,
+    chunk_size: Annotated[int, Option(help="The most replications in one chunk.")] = 2_500,
+    scheduler: Annotated[
+        str | None, o.text("Run on the Dask cluster with this scheduler.", "ADDRESS")
+    ] = None,
+) -> None:
+    """Measure bias, RMSE and coverage on simulated samples."""
+    with command():
+        grid = o.numbers(shapes, "--shapes"), o.numbers(sizes, "--sizes")
+        use_cache()
+        with _connect(scheduler) as client:
+            study = gejax.simulate(
+                family.lower(),
+                *grid,
+                o.names(methods),
+                replications,
+                seed,
+                out,
+                max_shape=max_shape,
+                censoring=censoring,
+                intervals=o.names(intervals),
+                level=level,
+                n_resamples=resamples,
+                workers=workers,
+                client=client,
+                chunk_size=chunk_size,
+                progress=True,
+            )
+        _show(study.summary(), ["bias", "bias_se", "rmse", "rmse_se", "rejected"])
+        if intervals:
+            print()
+            _show(
+                study.coverage(),
+                ["interval", "coverage", "coverage_se", "miss_below", "miss_above", "median_width"],
+            )
+        if out is not None:
+            say("note", f"every target and column is in {out / 'summary.csv'}")
+
+
+def _connect(scheduler: str | None) -> AbstractContextManager:
+    if scheduler is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask: install gejax with its extra, gejax[dask]") from None
+    return Client(scheduler, set_as_default=False)
+
+
+def _show(frame: Any, columns: list[str]) -> None:
+    keys = ["method", "shape", "n", "target", *columns]
+    main = frame[frame.target.isin(["shape", "scale", "loc", "q0.01", "q0.1", "q0.5", "q0.99"])]
+    print_table(keys, main[keys].to_numpy().tolist(), 3)
