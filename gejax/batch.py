@@ -67,9 +67,7 @@ def over_blocks(kernel: Callable, lanes: int, blocks: Array, *chunk: Any) -> Any
         result = mapped(*jax.tree.map(lambda a: lax.dynamic_index_in_dim(a, index, 0, False), stacked))
         return jax.tree.map(lambda a, r: lax.dynamic_update_index_in_dim(a, r, index, 0), results, result)
 
-    results = lax.fori_loop(
-        0, blocks, block, jax.tree.map(lambda r: jnp.zeros((count, *r.shape), r.dtype), one)
-    )
+    results = lax.fori_loop(0, blocks, block, jax.tree.map(lambda r: jnp.zeros((count, *r.shape), r.dtype), one))
     return jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:]), results)
 
 
@@ -85,9 +83,7 @@ class _Program:
         with self._lock:
             if self._compiled is None:
                 options: Any = _CPU_OPTIONS if self._device.platform == "cpu" else None
-                self._compiled = self._function.lower(*jax.device_put(arguments, self._device)).compile(
-                    options
-                )
+                self._compiled = self._function.lower(*jax.device_put(arguments, self._device)).compile(options)
         return self._compiled(*arguments)
 
 
@@ -95,7 +91,7 @@ _programs, _programs_lock = lru_cache(maxsize=256)(_Program), threading.Lock()
 
 
 def _devices() -> list:
-    chosen = jax.config.jax_default_device
+    chosen = jax.config.values["jax_default_device"]
     if chosen is None:
         return list(jax.local_devices())
     return list(jax.local_devices(backend=chosen)) if isinstance(chosen, str) else [chosen]
@@ -111,12 +107,7 @@ def _layout(count: int, width: int, lanes: int, blocks: int, platform: str) -> t
 
 
 def map_rows(
-    kernel: Callable,
-    *rows: Any,
-    lanes: int = 32,
-    blocks: int = 64,
-    dtype: DTypeLike = np.float64,
-    padded: bool = True,
+    kernel: Callable, *rows: Any, lanes: int = 32, blocks: int = 64, dtype: DTypeLike = np.float64, padded: bool = True
 ) -> Any:
     """kernel(*row) for every row, as NumPy arrays, on all cores and devices and in bounded memory.
 
@@ -124,7 +115,8 @@ def map_rows(
     masks with False; results that follow n keep that padding. A chunk is at most `blocks` × `lanes` rows.
     The work runs on fresh threads, so the caller's JAX settings and traces neither matter nor change.
     """
-    leaves, structure = jax.tree.flatten(rows)
+    structure: Any = jax.tree.structure(rows)
+    leaves = jax.tree.leaves(rows)
     count = len(leaves[0])
     width = max((a.shape[1] for a in leaves if a.ndim > 1), default=1)
     width = padded_width(width, count) if padded else width

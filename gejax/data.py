@@ -57,9 +57,7 @@ class Data:
         sample = self.take(slice(row, row + 1))
         weights = sample.weights()[0].astype(int)
         if weights.sum() > MAX_SAMPLE_SIZE:
-            raise ValueError(
-                f"the counts add up to {weights.sum():,}; simulation takes at most {MAX_SAMPLE_SIZE:,}"
-            )
+            raise ValueError(f"the counts add up to {weights.sum():,}; simulation takes at most {MAX_SAMPLE_SIZE:,}")
         return np.repeat(sample.x[0].astype(float), weights), np.repeat(sample.suspensions()[0] > 0, weights)
 
     def unchanged(self) -> "Data":
@@ -70,12 +68,7 @@ class Data:
 
 
 def make_data(
-    x: Any,
-    censored: Any = None,
-    counts: Any = None,
-    resolution: Any = None,
-    loc_min: Any = None,
-    loc: Any = None,
+    x: Any, censored: Any = None, counts: Any = None, resolution: Any = None, loc_min: Any = None, loc: Any = None
 ) -> tuple[Data, tuple[int, ...]]:
     """Check the arguments of `gejax.fit`; return the rows and the batch's shape."""
     x = as_numbers(x, "x")
@@ -83,13 +76,9 @@ def make_data(
         raise ValueError("x is a single number, but a sample needs at least 3 values")
     *batch, n = x.shape
     if n > MAX_SAMPLE_SIZE:
-        raise ValueError(
-            f"a sample holds at most {MAX_SAMPLE_SIZE:,} values, not {n:,}: tally them with counts="
-        )
+        raise ValueError(f"a sample holds at most {MAX_SAMPLE_SIZE:,} values, not {n:,}: tally them with counts=")
     if n < 3 and batch:
-        raise ValueError(
-            f"a sample needs at least 3 values along the last axis, but x is {x.shape}: transpose it?"
-        )
+        raise ValueError(f"a sample needs at least 3 values along the last axis, but x is {x.shape}: transpose it?")
     if loc is not None and loc_min is not None:
         raise ValueError("pass loc to fix the location or loc_min to bound it, not both")
     rows = math.prod(batch)
@@ -120,14 +109,8 @@ def make_data(
         censored = per_value(censored, "censored", lambda c: (c == 0) | (c == 1), meaning) > 0
     if counts is not None:
         meaning = f"whole numbers from 0 to {MAX_COUNT:,}"
-        counts = per_value(
-            counts, "counts", lambda k: (k >= 0) & (k <= MAX_COUNT) & (k == np.floor(k)), meaning
-        )
-    limits = (
-        per_row(resolution, "resolution", 0),
-        per_row(loc_min, "loc_min", -np.inf),
-        per_row(loc, "loc", -np.inf),
-    )
+        counts = per_value(counts, "counts", lambda k: (k >= 0) & (k <= MAX_COUNT) & (k == np.floor(k)), meaning)
+    limits = (per_row(resolution, "resolution", 0), per_row(loc_min, "loc_min", -np.inf), per_row(loc, "loc", -np.inf))
     data = Data(x.reshape(rows, n), censored, counts, *limits)
     if counts is not None and np.any(counts == 0):
         data = replace(data, x=np.where(counts > 0, data.x, np.nan))
@@ -155,18 +138,14 @@ def check_sample(data: Data) -> None:
     x, failures = data.x[0].astype(float), data.failures()[0]
     if np.isinf(x).any():
         place = np.flatnonzero(np.isinf(x))[0]
-        raise ValueError(
-            f"x[{place}] is infinite: give a unit that is still running its time so far, and censored="
-        )
+        raise ValueError(f"x[{place}] is infinite: give a unit that is still running its time so far, and censored=")
     if failures.sum() < 3:
         kind = "failures (values that are not censored)" if data.suspensions().any() else "values"
         raise ValueError(f"three parameters need at least 3 {kind}, but the sample has {int(failures.sum())}")
     times = x[failures > 0]
     first, last = float(times.min()), float(times.max())
     if first == last:
-        raise ValueError(
-            f"the data are constant (every failure is at {first:g}), so there is no spread to fit"
-        )
+        raise ValueError(f"the data are constant (every failure is at {first:g}), so there is no spread to fit")
     if not math.isfinite(float(np.nanmax(x)) - float(np.nanmin(x))) or last - first < 1e-290:
         raise ValueError("the spread of x is beyond what floating point can hold: change its unit")
     if data.resolution is not None and not np.any((times > first) & (times < last)):

@@ -22,7 +22,5 @@ def write_atomically(path: Path, content: bytes) -> None:
             temporary.unlink(missing_ok=True)
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        cause = (
-            "the disk is full or over its quota. Free some space and run again" if full else error.strerror
-        )
+        cause = "the disk is full or over its quota. Free some space and run again" if full else error.strerror
         raise OSError(error.errno, f"cannot write {path}: {cause}") from error

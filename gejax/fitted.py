@@ -48,9 +48,7 @@ class Fit:
     Methods return the batch's axes first, then those of their argument. A sample without an answer gives NaN.
     """
 
-    def __init__(
-        self, data: Data, plan: Plan, estimate: Estimate, at_bound: NDArray, batch: tuple[int, ...]
-    ) -> None:
+    def __init__(self, data: Data, plan: Plan, estimate: Estimate, at_bound: NDArray, batch: tuple[int, ...]) -> None:
         self._data, self._plan, self._estimate, self._batch = data, plan, estimate, batch
         self._memo: dict[Any, Any] = {}  # of the intervals
         self.family: Family = plan.estimator.family
@@ -87,9 +85,7 @@ class Fit:
         at_limit = uses_limit_law(self.family, law.shape, self._estimate.status)
         if self.family._limit is None or not at_limit.any():
             return None
-        return LimitLaw(
-            self.family._limit.name, *(self._shaped(np.where(at_limit, v, np.nan)) for v in law[1:])
-        )
+        return LimitLaw(self.family._limit.name, *(self._shaped(np.where(at_limit, v, np.nan)) for v in law[1:]))
 
     def quantile(self, p: ArrayLike) -> Any:
         """The time by which a share p has failed."""
@@ -116,21 +112,15 @@ class Fit:
         """
         return self._bounds(as_parameter(parameter), np.zeros(()), level, side)
 
-    def quantile_interval(
-        self, p: ArrayLike, level: float = 0.95, *, side: str = "two-sided"
-    ) -> tuple[Any, Any]:
+    def quantile_interval(self, p: ArrayLike, level: float = 0.95, *, side: str = "two-sided") -> tuple[Any, Any]:
         """A calibrated interval (low, high) for `quantile(p)`; `side` as in `interval`."""
         return self._bounds("quantile", as_probabilities(p), level, side)
 
-    def survival_interval(
-        self, t: ArrayLike, level: float = 0.95, *, side: str = "two-sided"
-    ) -> tuple[Any, Any]:
+    def survival_interval(self, t: ArrayLike, level: float = 0.95, *, side: str = "two-sided") -> tuple[Any, Any]:
         """A calibrated interval (low, high) for `sf(t)`; `side` as in `interval`."""
         return self._bounds("sf", as_numbers(t, "t"), level, side)
 
-    def plot(
-        self, kind: str = "all", *, ax: Any = None, level: float | None = 0.95, label: str = "time"
-    ) -> "Figure":
+    def plot(self, kind: str = "all", *, ax: Any = None, level: float | None = 0.95, label: str = "time") -> "Figure":
         """Draw "probability", "cdf", "hazard" or "likelihood", or "all" four, and return the figure.
 
         `ax` is a Matplotlib axes to draw on, or four of them for "all". Without it no screen is needed and pyplot
@@ -155,9 +145,7 @@ class Fit:
     def _evaluate(self, function: str, at: NDArray) -> Any:
         points = np.broadcast_to(at.ravel(), (len(self._data), at.size))
         estimate: Any = self._estimate
-        return self._shaped(
-            law_values(self.family, function, estimate._law, estimate.status, points), at.shape
-        )
+        return self._shaped(law_values(self.family, function, estimate._law, estimate.status, points), at.shape)
 
     def _shaped(self, rows: Any, trailing: tuple[int, ...] = ()) -> Any:
         return np.array(rows).reshape(self._batch + trailing)[()]
@@ -166,10 +154,6 @@ class Fit:
         head = f"Fit({self.family.name}, {self.method}"
         if self._batch:
             tally = np.bincount(self._estimate.status, minlength=len(Status))
-            return (
-                f"{head}, batch={self._batch}"
-                + "".join(f", {s.name}={tally[s]}" for s in Status if tally[s])
-                + ")"
-            )
+            return f"{head}, batch={self._batch}" + "".join(f", {s.name}={tally[s]}" for s in Status if tally[s]) + ")"
         bound = " (at loc_min)" if self.loc_at_bound else ""
         return f"{head}, shape={self.shape:.6g}, scale={self.scale:.6g}, loc={self.loc:.6g}{bound}, {self.status.name})"

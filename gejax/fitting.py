@@ -61,11 +61,7 @@ def fit(
 
 
 def make_plan(
-    family: str | Family,
-    method: str,
-    loc_rule: str | None = None,
-    optimizer: Any = None,
-    dtype: Any = "float64",
+    family: str | Family, method: str, loc_rule: str | None = None, optimizer: Any = None, dtype: Any = "float64"
 ) -> Plan:
     name = getattr(dtype, "__name__", str(dtype))
     if name not in ("float64", "float32", "float"):
@@ -75,9 +71,7 @@ def make_plan(
 
 def fit_rows(data: Data, plan: Plan, batch: tuple[int, ...] | None = None, *, general: bool = False) -> Fit:
     """Fit checked data, and warn of nothing."""
-    return Fit(
-        data, plan, *estimate_rows(data, plan, general=general), (len(data),) if batch is None else batch
-    )
+    return Fit(data, plan, *estimate_rows(data, plan, general=general), (len(data),) if batch is None else batch)
 
 
 def prepare_single(data: Data, plan: Plan) -> tuple[Data, list[str]]:
@@ -103,9 +97,7 @@ def prepare_single(data: Data, plan: Plan) -> tuple[Data, list[str]]:
 def explain(result: Fit) -> list[str]:
     """A sentence or two for each status but OK that occurs."""
     tally = np.bincount(result._estimate.status, minlength=len(Status))
-    where = {
-        s: f" in {tally[s]:,} of {tally.sum():,} samples" if result._batch else "" for s in Status if tally[s]
-    }
+    where = {s: f" in {tally[s]:,} of {tally.sum():,} samples" if result._batch else "" for s in Status if tally[s]}
     return [f"{status.name}{place}: {_meaning(result, status)}" for status, place in where.items() if status]
 
 
@@ -139,6 +131,4 @@ def _meaning(result: Fit, status: Status) -> str:
         precision = "dtype 'float64'" if result._plan.dtype == "float32" else "another method or family"
         remedy = precision if result._plan.estimator.optimizer is None else "the default optimiser"
         return f"the search ended without an accurate maximum, so there is no estimate. Try {remedy}."
-    return (
-        "a sample needs at least 3 failures, not all equal, none infinite, and all above any loc or loc_min."
-    )
+    return "a sample needs at least 3 failures, not all equal, none infinite, and all above any loc or loc_min."

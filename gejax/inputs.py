@@ -26,9 +26,7 @@ def as_numbers(value: Any, name: str, *, flags: bool = False) -> NDArray:
     if array.dtype.name == "bfloat16":
         return array.astype(np.float32)
     if array.dtype.kind in "mM":
-        raise ValueError(
-            f"{name} holds dates or durations: convert them to numbers, such as hours in service"
-        )
+        raise ValueError(f"{name} holds dates or durations: convert them to numbers, such as hours in service")
     cells = np.asarray(value, object)
     if cells.ndim == 1 and len(cells) and all(isinstance(cell, list | tuple | np.ndarray) for cell in cells):
         return _pad_rows([as_numbers(row, name, flags=flags) for row in cells], name)
@@ -43,9 +41,7 @@ def _as_number(cell: Any, name: str, flags: bool) -> float:
         return float(cell)
     if isinstance(cell, str | bytes):
         raise ValueError(f"{name} holds text, {cell[:40]!r}, where numbers are needed: convert or remove it")
-    raise ValueError(
-        f"{name} must hold real numbers, not a {type(cell).__name__}: pass a list or array of them"
-    )
+    raise ValueError(f"{name} must hold real numbers, not a {type(cell).__name__}: pass a list or array of them")
 
 
 def _pad_rows(rows: list[NDArray], name: str) -> NDArray:
@@ -73,9 +69,7 @@ def as_probabilities(p: Any) -> NDArray:
     p = as_numbers(p, "p").astype(float)
     outside = ~((p >= 0) & (p <= 1))
     if outside.any():
-        raise ValueError(
-            f"p must be a probability from 0 to 1, such as 0.1 for the 10% life, not {p[outside][0]:g}"
-        )
+        raise ValueError(f"p must be a probability from 0 to 1, such as 0.1 for the 10% life, not {p[outside][0]:g}")
     return p
 
 

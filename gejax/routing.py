@@ -26,11 +26,10 @@ class Plan:
 
 def kinds(data: Data) -> tuple[NDArray, NDArray]:
     """Which rows are censored or rounded, and which are tallied."""
-    none = np.zeros(len(data), bool)
-    inexact = none if data.censored is None else (data.censored & ~np.isnan(data.x)).any(axis=1)
-    return inexact | (data.resolution is not None), none if data.counts is None else (data.counts > 1).any(
-        axis=1
-    )
+    none: Any = np.zeros(len(data), bool)
+    censored = none if data.censored is None else (data.censored & ~np.isnan(data.x)).any(axis=1)
+    tallied = none if data.counts is None else (data.counts > 1).any(axis=1)
+    return censored | (data.resolution is not None), np.asarray(tallied)
 
 
 def check_method(data: Data, estimator: Estimator) -> None:
@@ -39,9 +38,7 @@ def check_method(data: Data, estimator: Estimator) -> None:
     if (inexact or tallied) and estimator.method not in GENERAL_METHODS:
         raise ValueError(f"method {estimator.method!r} cannot take {kind} data: use 'lpf' or 'mle'")
     if inexact and estimator.loc_rule == "minimum":
-        raise ValueError(
-            f"loc_rule 'minimum' is not defined for {kind} data: use 'conditional', the default there"
-        )
+        raise ValueError(f"loc_rule 'minimum' is not defined for {kind} data: use 'conditional', the default there")
 
 
 def estimate_rows(data: Data, plan: Plan, *, general: bool = False) -> tuple[Estimate, NDArray]:
@@ -49,22 +46,16 @@ def estimate_rows(data: Data, plan: Plan, *, general: bool = False) -> tuple[Est
     inexact, tallied = kinds(data)
     inexact |= general
     rule = plan.estimator.loc_rule or "minimum"
-    routes = (
-        (inexact, True, "conditional"),
-        (~inexact & tallied, True, rule),
-        (~inexact & ~tallied, False, rule),
-    )
+    routes = ((inexact, True, "conditional"), (~inexact & tallied, True, rule), (~inexact & ~tallied, False, rule))
     found, binding = None, np.zeros(len(data), bool)
     for rows, weighted, loc_rule in [route for route in routes if route[0].any()] or routes[-1:]:
         part = data.take(rows)
         estimate = _run(part, plan, weighted, loc_rule)
         if part.loc_min is not None:
-            binds = binding[rows] = estimate.loc < part.loc_min
+            binds = binding[rows] = np.asarray(estimate.loc < part.loc_min)
             if binds.any():
                 bound = part.take(binds)
-                estimate = _merge(
-                    estimate, binds, _run(replace(bound, loc=bound.loc_min), plan, weighted, loc_rule)
-                )
+                estimate = _merge(estimate, binds, _run(replace(bound, loc=bound.loc_min), plan, weighted, loc_rule))
         found = estimate if rows.all() else _merge(found, rows, estimate)
     assert found is not None
     return found, binding & (found.status <= Status.SHAPE_LIMIT)
@@ -73,9 +64,9 @@ def estimate_rows(data: Data, plan: Plan, *, general: bool = False) -> tuple[Est
 def _run(data: Data, plan: Plan, weighted: bool, loc_rule: str) -> Estimate:
     estimator = plan.estimator
     if data.loc is None:
-        estimator = estimator._replace(loc_rule=loc_rule if estimator.method == "lpf" else None)
+        estimator = replace(estimator, loc_rule=loc_rule if estimator.method == "lpf" else None)
     else:  # these kernels are the same for every likelihood method
-        estimator = estimator._replace(method="mps" if estimator.method == "mps" else "mle", loc_rule=None)
+        estimator = replace(estimator, method="mps" if estimator.method == "mps" else "mle", loc_rule=None)
     columns = (data.x, *(data.weighted_columns() if weighted else (None, None)), data.resolution, data.loc)
     if plan.dtype == "float64":
         estimate = map_rows(estimator, *columns, lanes=estimator.lanes(weighted))
@@ -94,25 +85,13 @@ def _run_single_precision(data: Data, estimator: Estimator, columns: tuple) -> E
     with np.errstate(all="ignore"):
         origin = np.min(x.astype(float, copy=False), axis=1, where=failures > 0, initial=np.inf)
         unit = np.max(x.astype(float, copy=False), axis=1, where=failures > 0, initial=-np.inf) - origin
-        origin, unit = (
-            np.where(np.isfinite(origin), origin, 0),
-            np.where(np.isfinite(unit) & (unit > 0), unit, 1),
-        )
+        origin, unit = (np.where(np.isfinite(origin), origin, 0), np.where(np.isfinite(unit) & (unit > 0), unit, 1))
         gaps = np.empty(x.shape, np.float32)
         for rows in (slice(start, start + 4096) for start in range(0, len(x), 4096)):
             gaps[rows] = (x[rows] - origin[rows, None]) / unit[rows, None]
-    scaled = (
-        None if resolution is None else resolution / unit,
-        None if loc is None else (loc - origin) / unit,
-    )
+    scaled = (None if resolution is None else resolution / unit, None if loc is None else (loc - origin) / unit)
     found = map_rows(
-        estimator,
-        gaps,
-        censored,
-        counts,
-        *scaled,
-        lanes=estimator.lanes(counts is not None),
-        dtype=np.float32,
+        estimator, gaps, censored, counts, *scaled, lanes=estimator.lanes(counts is not None), dtype=np.float32
     )
     found = jax.tree.map(lambda a: a.astype(float) if a.dtype.kind == "f" else a, found)
     return replace(

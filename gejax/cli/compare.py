@@ -17,9 +17,7 @@ def compare(
     ] = "ge,weibull,gamma,lognormal,invgauss",
     quantiles: o.Quantiles = "0.01,0.1,0.5",
     resolution: o.Resolution = None,
-    resamples: Annotated[
-        int, Option(help="Resamples for the tests of goodness of fit; 0 for no tests.")
-    ] = 1_000,
+    resamples: Annotated[int, Option(help="Resamples for the tests of goodness of fit; 0 for no tests.")] = 1_000,
     seed: o.Seed = 0,
     as_json: o.Json = False,
     column: o.Column = None,
@@ -41,12 +39,7 @@ def compare(
         data = read_samples(file, count_column=count_column, **columns, **form).columns
         use_cache()
         found = gejax.compare(
-            families=o.names(families),
-            resolution=resolution,
-            quantiles=p,
-            n_resamples=resamples,
-            seed=seed,
-            **data,
+            families=o.names(families), resolution=resolution, quantiles=p, n_resamples=resamples, seed=seed, **data
         )
         rows = found.table.to_dict("records")
         if as_json:

@@ -23,9 +23,7 @@ def fit(
     loc_min: Annotated[float | None, o.text("A lower bound on the location, such as 0.", "TIME")] = None,
     loc: Annotated[float | None, o.text("A known location.", "TIME")] = None,
     loc_rule: Annotated[str | None, o.text("How lpf places the location: minimum or conditional.")] = None,
-    bootstrap: Annotated[
-        int | None, o.text("Add the paper's percentile bootstrap, with N resamples.", "N")
-    ] = None,
+    bootstrap: Annotated[int | None, o.text("Add the paper's percentile bootstrap, with N resamples.", "N")] = None,
     max_shape: o.MaxShape = 12.0,
     goodness: Annotated[bool, Option("--goodness", help="Add the tests of goodness of fit.")] = False,
     seed: o.Seed = 0,
@@ -53,12 +51,7 @@ def fit(
             raise ValueError(f"--plot needs a name that ends in .png, .pdf or .svg, not {plot}")
         if out is not None and out.suffix.lower() in (".xlsx", ".xls", ".json"):
             raise ValueError(f"--out writes CSV, so {out.name} needs another ending")
-        columns = {
-            "column": column,
-            "censored_column": censored_column,
-            "failed_column": failed_column,
-            "by": by,
-        }
+        columns = {"column": column, "censored_column": censored_column, "failed_column": failed_column, "by": by}
         form = {"decimal": decimal, "delimiter": delimiter, "encoding": encoding, "sheet": sheet}
         samples = read_samples(file, count_column=count_column, **columns, **form)
 
@@ -75,17 +68,11 @@ def fit(
             family=family.lower(), method=method.lower(), loc_rule=loc_rule, **location, **samples.columns
         )
         answered = samples.groups is not None or result.status <= gejax.Status.SHAPE_LIMIT
-        tests = (
-            gejax.goodness_of_fit(result, 2_000 if by is None else 500, seed)
-            if goodness and answered
-            else None
-        )
+        tests = gejax.goodness_of_fit(result, 2_000 if by is None else 500, seed) if goodness and answered else None
         boot = gejax.bootstrap(result, bootstrap, seed, max_shape) if bootstrap and answered else None
         records = report.make_records(result, p, times, level, intervals=intervals, boot=boot, tests=tests)
         if samples.groups is not None:
-            records = [
-                {"group": label} | record for label, record in zip(samples.groups, records, strict=True)
-            ]
+            records = [{"group": label} | record for label, record in zip(samples.groups, records, strict=True)]
 
         if out is not None:
             write_csv(out, [report.flatten(record) for record in records])

@@ -11,9 +11,7 @@ def text(help: str, metavar: str = "NAME") -> Any:
 
 File = Annotated[str, Argument(help="A CSV, TSV, xlsx or plain list of lifetimes; - for standard input.")]
 Column = Annotated[str | None, text("The column of lifetimes, by name or number; 'all' takes every cell.")]
-CensoredColumn = Annotated[
-    str | None, text("The status column, where 1 means still running; 'none' ignores any.")
-]
+CensoredColumn = Annotated[str | None, text("The status column, where 1 means still running; 'none' ignores any.")]
 FailedColumn = Annotated[str | None, text("The status column, where 1 means failed.")]
 CountColumn = Annotated[str | None, text("The number of units that each row stands for; 'none' ignores any.")]
 Decimal = Annotated[str | None, text("The decimal mark, '.' or ','.", "MARK")]
@@ -21,13 +19,9 @@ Delimiter = Annotated[str | None, text("One character, 'tab', 'space' or 'none'.
 Encoding = Annotated[str | None, text("The file's encoding, such as cp1250.")]
 Sheet = Annotated[str | None, text("The workbook's sheet, by name or number.")]
 
-FamilyName = Annotated[
-    str, Option("--family", help="ge, weibull, gamma, lognormal or invgauss.", metavar="NAME")
-]
+FamilyName = Annotated[str, Option("--family", help="ge, weibull, gamma, lognormal or invgauss.", metavar="NAME")]
 Resolution = Annotated[float | None, text("The step that the lifetimes were rounded to.", "STEP")]
-Quantiles = Annotated[
-    str, Option(help="The shares failed to give times for; 0.1 is the 10% life.", metavar="P,...")
-]
+Quantiles = Annotated[str, Option(help="The shares failed to give times for; 0.1 is the 10% life.", metavar="P,...")]
 Level = Annotated[float, Option(help="The level of the intervals.")]
 MaxShape = Annotated[float, Option(help="The paper's cut-off: larger shapes are rejected. 'inf' keeps them.")]
 Seed = Annotated[int, Option(help="The seed of the simulated samples.")]

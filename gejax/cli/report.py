@@ -71,11 +71,7 @@ def _targets(part: dict) -> dict[str, Any]:
 
 def flatten(record: dict) -> dict[str, Any]:
     """One CSV row."""
-    row = {
-        key: record[key]
-        for key in ("group", "family", "method", "status", "n", "n_censored")
-        if key in record
-    }
+    row = {key: record[key] for key in ("group", "family", "method", "status", "n", "n_censored") if key in record}
     row |= _targets(record) | {key: record[key] for key in ("loglik", "resolution", "loc_at_bound")}
     for kind, tag in (("intervals", ""), ("bootstrap", "_bootstrap")):
         for target, (low, high) in _targets(record[kind]).items() if kind in record else ():
@@ -100,10 +96,7 @@ def print_sample(record: dict) -> None:
     labels += [f"survival at {t}" for t in record.get("survival", ())]
     estimates = _targets(record)
     digits = _digits(record)
-    header, rows = (
-        ["", "estimate"],
-        [[label, value] for label, value in zip(labels, estimates.values(), strict=True)],
-    )
+    header, rows = (["", "estimate"], [[label, value] for label, value in zip(labels, estimates.values(), strict=True)])
     for kind, name in (("intervals", ""), ("bootstrap", " bootstrap")):
         if kind in record:
             header += [f"{100 * record[kind]['level']:g}%{name} low", "high"]
@@ -129,12 +122,14 @@ def _remarks(record: dict, *, unbounded: bool) -> list[str]:
         lines.append("The location is at --loc-min; the shape and scale were fitted there.")
     if limit := record["limit"]:
         place = f"location {cell(limit['loc'])} and scale {cell(limit['scale'])}"
-        lines.append(
-            f"The shape runs away, so the lives come from the limit: the {limit['name']} law with {place}."
-        )
+        lines.append(f"The shape runs away, so the lives come from the limit: the {limit['name']} law with {place}.")
     if unbounded:
+        lines.append("unbounded: the data set no limit on that side. The intervals for the lives allow for this.")
+    lives = record.get("intervals", {}).get("quantiles", {})
+    if any(record["quantiles"][p] < low or record["quantiles"][p] > high for p, (low, high) in lives.items()):
         lines.append(
-            "unbounded: the data set no limit on that side. The intervals for the lives allow for this."
+            "An estimate lies outside its interval. The family may not suit the data (see `gejax compare`), or the "
+            "smallest value may be unusual: `--loc-rule conditional` leans on it less."
         )
     if any(t < 0 for t in record["quantiles"].values()):
         lines.append("A life is negative. If these times cannot be, add --loc-min 0.")

@@ -43,9 +43,7 @@ def command() -> Iterator[None]:
         except BrokenPipeError:
             raise
         except (ValueError, OSError, MemoryError) as error:
-            from_reader = (
-                type(error).__name__ == "ReadError"
-            )  # it quotes the user's cells, and names options itself
+            from_reader = type(error).__name__ == "ReadError"  # it quotes the user's cells, and names options itself
             say("error", error if from_reader else _in_flags(str(error) or "out of memory"))
             raise typer.Exit(2) from None
 
@@ -54,22 +52,18 @@ def use_cache() -> None:
     """Keep compiled kernels between runs. Whoever can write to the cache can run code, so it must be private."""
     import jax
 
-    if os.environ.get("GEJAX_NO_CACHE") or jax.config.jax_compilation_cache_dir or not hasattr(os, "getuid"):
+    if os.environ.get("GEJAX_NO_CACHE") or jax.config.values["jax_compilation_cache_dir"] or not hasattr(os, "getuid"):
         return
     try:
         home = Path(os.environ.get("XDG_CACHE_HOME", ""))
         home = home if home.is_absolute() else Path.home() / ".cache"
-        folder = (
-            home / f"gejax-{platform.node()}"
-        ).resolve()  # kernels suit one machine, and homes are shared
+        folder = (home / f"gejax-{platform.node()}").resolve()  # kernels suit one machine, and homes are shared
         folder.mkdir(0o700, parents=True, exist_ok=True)
         own, *above = (path.stat() for path in (folder, *folder.parents))
     except (OSError, RuntimeError):
         return
     sticky, others_write = 0o1000, 0o022
-    guarded = all(
-        s.st_uid in (0, os.getuid()) and (s.st_mode & sticky or not s.st_mode & others_write) for s in above
-    )
+    guarded = all(s.st_uid in (0, os.getuid()) and (s.st_mode & sticky or not s.st_mode & others_write) for s in above)
     if guarded and own.st_uid == os.getuid() and not own.st_mode & 0o077:
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_compilation_cache_max_size", 2**28)

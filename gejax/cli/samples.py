@@ -20,7 +20,7 @@ def read_samples(file: str, **options: str | None) -> Samples:
     table = read_table(file, **options)
     for note in table.notes:
         say("note", note)
-    columns = {"x": table.values, "censored": table.censored, "counts": table.counts}
+    columns: dict[str, Any] = {"x": table.values, "censored": table.censored, "counts": table.counts}
     if table.groups is None:
         return Samples(columns, None, table.name or "time")
 

@@ -21,23 +21,15 @@ def simulate(
     ] = "lpf",
     replications: Annotated[int, Option(help="Samples in each cell.")] = 10_000,
     seed: o.Seed = 0,
-    out: Annotated[
-        Path | None, o.text("A folder for the results. Run again to resume or extend.", "DIR")
-    ] = None,
+    out: Annotated[Path | None, o.text("A folder for the results. Run again to resume or extend.", "DIR")] = None,
     max_shape: o.MaxShape = 12.0,
     censoring: Annotated[float, Option(help="The expected share of units censored at random.")] = 0.0,
-    intervals: Annotated[
-        str, o.text("Measure the coverage of calibrated or bootstrap intervals.", "KIND,...")
-    ] = "",
+    intervals: Annotated[str, o.text("Measure the coverage of calibrated or bootstrap intervals.", "KIND,...")] = "",
     level: o.Level = 0.95,
     resamples: Annotated[int, Option(help="Resamples in each bootstrap.")] = 1_000,
-    workers: Annotated[
-        int | None, o.text("Chunks at work at once; by default one for each core.", "N")
-    ] = None,
+    workers: Annotated[int | None, o.text("Chunks at work at once; by default one for each core.", "N")] = None,
     chunk_size: Annotated[int, Option(help="The most replications in one chunk.")] = 2_500,
-    scheduler: Annotated[
-        str | None, o.text("Run on the Dask cluster with this scheduler.", "ADDRESS")
-    ] = None,
+    scheduler: Annotated[str | None, o.text("Run on the Dask cluster with this scheduler.", "ADDRESS")] = None,
 ) -> None:
     """Measure bias, RMSE and coverage on simulated samples."""
     with command():
@@ -64,10 +56,7 @@ def simulate(
         _show(study.summary(), ["bias", "bias_se", "rmse", "rmse_se", "rejected"])
         if intervals:
             print()
-            _show(
-                study.coverage(),
-                ["interval", "coverage", "coverage_se", "miss_below", "miss_above", "median_width"],
-            )
+            _show(study.coverage(), ["interval", "coverage", "coverage_se", "miss_below", "miss_above", "median_width"])
         if out is not None:
             say("note", f"every target and column is in {out / 'summary.csv'}")
 

@@ -1,7 +1,8 @@
 """The methods. Each takes one sample and returns one `Estimate`, and is pure."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -17,18 +18,13 @@ from gejax.estimators.sample import prepare
 from gejax.families import Family, get_family
 from gejax.status import Status
 
-_OTHERS: dict[str, Callable[..., Estimate]] = {
-    "lspf": lspf,
-    "mmle1": mmle1,
-    "mmle3": mmle3,
-    "mle": mle,
-    "mps": mps,
-}
+_OTHERS: dict[str, Callable[..., Estimate]] = {"lspf": lspf, "mmle1": mmle1, "mmle3": mmle3, "mle": mle, "mps": mps}
 METHODS = ("lpf", *_OTHERS)
 LOC_RULES = ("minimum", "conditional")
 
 
-class Estimator(NamedTuple):
+@dataclass(frozen=True)
+class Estimator:
     """The static choices behind a fit; equal estimators share a compiled kernel."""
 
     family: Family
@@ -67,9 +63,7 @@ class Estimator(NamedTuple):
         ordered, criterion = (ascending(sample), log_spacings) if spacings else (sample, loglik)
         shape, scale, search = fit_shape_and_scale(family, ordered, distance, self.optimizer, criterion)
         fitted = (shape, scale, distance / scale)
-        return overrule(
-            conclude(family, sample, search, fitted, constant=0 if spacings else -sample.log_unit), status
-        )
+        return overrule(conclude(family, sample, search, fitted, constant=0 if spacings else -sample.log_unit), status)
 
 
 def make_estimator(family: str | Family, method: str, loc_rule: str | None, optimizer: Any) -> Estimator:
@@ -83,7 +77,5 @@ def make_estimator(family: str | Family, method: str, loc_rule: str | None, opti
     if isinstance(optimizer, str) and optimizer == "newton":
         optimizer = None
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
-        raise ValueError(
-            f"optimizer must be 'newton' or an Optax optimiser such as optax.lbfgs(), not {optimizer!r}"
-        )
+        raise ValueError(f"optimizer must be 'newton' or an Optax optimiser such as optax.lbfgs(), not {optimizer!r}")
     return Estimator(get_family(family), method, loc_rule, optimizer)

@@ -102,9 +102,7 @@ def start(family: Family, sample: Sample) -> Start:
     first = jnp.maximum(jnp.maximum(sample.second_gap, least), jnp.sum(sample.failures * sample.gaps) / n**2)
     t, scale, distance = lax.fori_loop(0, 2, improve, (n, n, first))
     shape = to_shape(family, t)
-    near, far = from_u(
-        family, shape, family._rough_quantile(jnp.asarray([0.2, 1.8], n.dtype) / (n + 1), shape)
-    )
+    near, far = from_u(family, shape, family._rough_quantile(jnp.asarray([0.2, 1.8], n.dtype) / (n + 1), shape))
     y_width = jnp.clip(jnp.nan_to_num(0.6 * (far - near), nan=1.0), 0.05, 30)
     return Start(t, log(scale * family._chart(shape)[1]), from_u(family, shape, distance / scale), y_width)
 

@@ -26,9 +26,7 @@ _NO_ENDS = (Status.NO_MAXIMUM, Status.NO_MAXIMUM)
 def without_minimum(sample: Sample) -> Sample:
     """v₂, ..., vₙ, still measured from x₁."""
     rest = sample.gaps > 0
-    return sample._replace(
-        gaps=jnp.where(rest, sample.gaps, sample.second_gap), failures=sample.failures * rest
-    )
+    return sample._replace(gaps=jnp.where(rest, sample.gaps, sample.second_gap), failures=sample.failures * rest)
 
 
 def known_location_chart(family: Family, b: Array, c: Array) -> tuple[Array, Array]:
@@ -69,9 +67,7 @@ def fit_shape_and_scale(
     return *parameters(*search.x), search
 
 
-def fit_scale(
-    family: Family, sample: Sample, distance: Array, shape: Array, optimizer: Any
-) -> tuple[Array, Search]:
+def fit_scale(family: Family, sample: Sample, distance: Array, shape: Array, optimizer: Any) -> tuple[Array, Search]:
     """The maximum-likelihood scale at a known shape and location."""
 
     def objective(x: Point, data: tuple, _: Any = None) -> Array:

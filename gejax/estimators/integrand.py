@@ -45,9 +45,7 @@ def tail_rate(family: Family, sample: Sample, shape: Array) -> Array:
     """The integrand in log u is like u^rate as u → 0. Ties can make the rate negative, and ℓ infinite."""
     if sample.resolution is not None:
         return jnp.ones_like(shape)
-    low, high = (
-        family.standard_logpdf(jnp.exp(jnp.full_like(shape, _floor(shape) + k)), shape) for k in (0, 4)
-    )
+    low, high = (family.standard_logpdf(jnp.exp(jnp.full_like(shape, _floor(shape) + k)), shape) for k in (0, 4))
     ties = jnp.sum(jnp.where(sample.gaps == 0, sample.failures, 0))
     return 1 + ties * jnp.where(jnp.abs(high - low) < 1e6, (high - low) / 4, 1e6)
 
@@ -82,9 +80,7 @@ def plain_log_integral(family: Family, sample: Sample, *arguments: Any) -> Array
     return logsumexp(plain_weights(family, sample, *arguments)[1])
 
 
-def _moving_place(
-    family: Family, sample: Sample, y: Array, x0: Point, x: Point
-) -> tuple[Array, Array, Array]:
+def _moving_place(family: Family, sample: Sample, y: Array, x0: Point, x: Point) -> tuple[Array, Array, Array]:
     """`_place` at parameters x, for the nodes that lay at y when the parameters were x0.
 
     The nodes may move with the parameters in any smooth way without changing the integral. They follow y,
@@ -169,6 +165,4 @@ def settle(
         return result, quadrature.recentre(frame, result.mean, result.variance, result.error), carry[2] + 1
 
     zero = jnp.zeros_like(frame.centre)
-    return lax.while_loop(unsettled, again, (quadrature.Integral(zero, (), zero + 1, zero, zero), frame, 0))[
-        :2
-    ]
+    return lax.while_loop(unsettled, again, (quadrature.Integral(zero, (), zero + 1, zero, zero), frame, 0))[:2]

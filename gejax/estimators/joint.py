@@ -52,9 +52,7 @@ def _objective(family: Family, criterion: Criterion, x: Point, sample: Sample, _
     return criterion(family, sample, chart.to_u(family, shape, x[2]), shape, scale)
 
 
-def _search(
-    family: Family, sample: Sample, optimizer: Any, criterion: Criterion, unbounded: bool = False
-) -> Search:
+def _search(family: Family, sample: Sample, optimizer: Any, criterion: Criterion, unbounded: bool = False) -> Search:
     objective = partial(_objective, family, criterion)
 
     def falls_to_pole(sample: Sample, x: Point, step: Point) -> Array:
@@ -84,10 +82,11 @@ def _try_first_interval(family: Family, sample: Sample, optimizer: Any, smooth: 
     For a shape below 1 the likelihood has a cusp at that interval's lower edge, and the maximum can sit on it,
     where Newton's method cannot end unless the edge is a bound.
     """
+    assert sample.resolution is not None
 
-    def objective(x: Point, sample: Sample, _: Any = None) -> Array:
+    def objective(x: Point, sample: Any, _: Any = None) -> Array:
         shape, scale = chart.parameters(family, *x[1:])
-        return loglik(family, sample, sample.resolution * jnp.exp(x[0]) / scale, shape, scale)
+        return loglik(family, sample, jnp.exp(x[0]) * sample.resolution / scale, shape, scale)
 
     def pose(sample: Sample) -> Problem:
         start = chart.start(family, sample)
@@ -98,7 +97,7 @@ def _try_first_interval(family: Family, sample: Sample, optimizer: Any, smooth: 
 
     inner = maximise(pose, objective, sample, sample.n, optimizer, (Status.NO_MAXIMUM, Status.OK))
     shape, scale = chart.parameters(family, *inner.x[1:])
-    y = chart.from_u(family, shape, sample.resolution * jnp.exp(inner.x[0]) / scale)
+    y = chart.from_u(family, shape, jnp.exp(inner.x[0]) * sample.resolution / scale)
     margin = jnp.where(smooth.status <= Status.SHAPE_LIMIT, 1e-9, -1e-4)
     better = (inner.status == Status.OK) & (inner.value > smooth.value + margin)
     return select(better, inner._replace(x=(*inner.x[1:], y)), smooth)

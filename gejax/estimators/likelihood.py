@@ -53,9 +53,7 @@ def log_spacings(family: Family, sample: Sample, u: Array, shape: Array, scale: 
     return cdf[0] + jnp.sum(jnp.where(sample.failures[1:] > 0, between, 0)) + jnp.sum(jnp.where(last, sf, 0))
 
 
-def log_between(
-    family: Family, shape: Array, bottom: Array, width: Array, below: Tails, above: Tails
-) -> Array:
+def log_between(family: Family, shape: Array, bottom: Array, width: Array, below: Tails, above: Tails) -> Array:
     """log P(bottom < Z < bottom + width), from the nearer tail; for a width of 0, the log-density.
 
     Where the two tail probabilities would cancel, Gauss's two-point rule on the density takes over.
@@ -64,9 +62,7 @@ def log_between(
     larger = jnp.where(lower, above[0], below[1])
     ratio = larger - jnp.where(lower, below[0], above[1])
     narrow = (ratio < 10 * jnp.finfo(ratio.dtype).eps ** 0.25) & (width < 0.03 * bottom) | ~(ratio > 0)
-    near, far = (
-        family.standard_logpdf(bottom + width * node, shape) for node in (0.5 - 12**-0.5, 0.5 + 12**-0.5)
-    )
+    near, far = (family.standard_logpdf(bottom + width * node, shape) for node in (0.5 - 12**-0.5, 0.5 + 12**-0.5))
     tilt = jnp.where(narrow, far - near, 0)
     by_density = (near + far) / 2 + tilt**2 / 8 + log(jnp.where(width > 0, width, 1))
     return jnp.where(narrow, by_density, larger + log1mexp(jnp.where(narrow, 1, ratio)))

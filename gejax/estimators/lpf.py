@@ -25,18 +25,11 @@ PLAIN_NODES = 384
 def lpf(family: Family, sample: Sample, optimizer: Any, loc_rule: str) -> Estimate:
     conditional = loc_rule == "conditional"
     search = maximise(
-        partial(_pose, family, conditional),
-        partial(_plain, family),
-        sample,
-        sample.n,
-        optimizer,
-        chart_ends(family),
+        partial(_pose, family, conditional), partial(_plain, family), sample, sample.n, optimizer, chart_ends(family)
     )
     shape, scale = chart.parameters(family, *search.x)
     if conditional:
-        u = equal_to(
-            partial(_plain_mean, family), _mean_at(search.memory, search.x), (search.x, sample, search.memory)
-        )
+        u = equal_to(partial(_plain_mean, family), _mean_at(search.memory, search.x), (search.x, sample, search.memory))
         limit_y = chart.from_u(family, shape, u)
     else:
         u, limit_y = minimum_rule(family, sample, shape)
@@ -54,10 +47,7 @@ def _pose(family: Family, conditional: bool, sample: Sample) -> Problem:
             if not conditional:
                 return h.value, (raw_moments(h), ())
             u, *drift = integrand.node_motion(family, sample, y, x)
-            return h.value, (
-                raw_moments(h),
-                (u, *(u * g + d for g, d in zip(h.gradient, drift, strict=True))),
-            )
+            return h.value, (raw_moments(h), (u, *(u * g + d for g, d in zip(h.gradient, drift, strict=True))))
 
         frame = quadrature.refine(memory[0], wanted)
         result = quadrature.integrate(terms, frame, active, kinks(x))
@@ -77,21 +67,19 @@ def _pose(family: Family, conditional: bool, sample: Sample) -> Problem:
 def _mean_at(memory: tuple, x: Point) -> Array:
     """E[u], carried from the last point evaluated to the maximum by its gradient, Cov[u, score]."""
     _, mean, slopes, evaluated = memory
-    return mean + sum(
-        s * (xi - ei) for s, xi, ei in zip(slopes, lax.stop_gradient(x), evaluated, strict=True)
-    )
+    return mean + sum(s * (xi - ei) for s, xi, ei in zip(slopes, lax.stop_gradient(x), evaluated, strict=True))
 
 
 def _plain(family: Family, x: Point, sample: Sample, memory: tuple) -> Array:
-    return integrand.plain_log_integral(
-        family, sample, *chart.parameters(family, *x), *memory[0][:2], PLAIN_NODES
-    )
+    return integrand.plain_log_integral(family, sample, *chart.parameters(family, *x), *memory[0][:2], PLAIN_NODES)
 
 
 def _plain_mean(family: Family, arguments: tuple) -> Array:
     x, sample, memory = arguments
     shape, scale = chart.parameters(family, *x)
-    y, log_weights = integrand.plain_weights(family, sample, shape, scale, *memory[0][:2], PLAIN_NODES)
+    y, log_weights = integrand.plain_weights(
+        family, sample, shape, scale, memory[0].centre, memory[0].width, PLAIN_NODES
+    )
     return jnp.sum(jax.nn.softmax(log_weights) * chart.to_u(family, shape, y))
 
 
@@ -108,6 +96,4 @@ def log_likelihood(family: Family, sample: Sample, shape: Array, scale: Array, n
     scale = scale / sample.unit
     frame = find_frame(family, sample, shape, scale)
     value = integrand.plain_log_integral(family, sample, shape, scale, frame.centre, frame.width, nodes)
-    return jnp.where(
-        integrand.tail_rate(family, sample, shape) > 0, value + integrand.log_constant(sample), jnp.inf
-    )
+    return jnp.where(integrand.tail_rate(family, sample, shape) > 0, value + integrand.log_constant(sample), jnp.inf)

@@ -38,14 +38,12 @@ class _Grid(NamedTuple):
 
 
 def lspf(family: Family, sample: Sample, optimizer: Any) -> Estimate:
-    search = maximise(
-        partial(_pose, family), partial(_plain, family), sample, sample.n, optimizer, chart_ends(family)
-    )
+    search = maximise(partial(_pose, family), partial(_plain, family), sample, sample.n, optimizer, chart_ends(family))
     shape = chart.to_shape(family, search.x[0])
     u, limit_y = minimum_rule(family, sample, shape)
 
     def stage(carry: tuple, _: None) -> tuple[tuple, tuple]:
-        scale, found = fit_scale(family, *carry, shape, optimizer)
+        scale, found = fit_scale(family, carry[0], carry[1], shape, optimizer)
         return (sample, scale * u), (scale, carry[1] / scale, found)
 
     stages = lax.scan(stage, (without_minimum(sample), jnp.zeros_like(u)), length=2)[1]
@@ -106,9 +104,7 @@ def _plain(family: Family, x: Point, sample: Sample, grid: _Grid) -> Array:
     def rows(b: Array, t: Array, sample: Sample) -> Array:
         def row(b: Array) -> Array:
             parameters = chart.parameters(family, t, -b)
-            return integrand.plain_log_integral(
-                family, sample, *parameters, *grid.inner_at(b)[:2], 2 * _PLAIN_NODES
-            )
+            return integrand.plain_log_integral(family, sample, *parameters, *grid.inner_at(b)[:2], 2 * _PLAIN_NODES)
 
         return lax.map(jax.checkpoint(row), b)
 

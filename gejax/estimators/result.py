@@ -1,7 +1,7 @@
 """The result of every method, and the steps that all methods share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -69,9 +69,7 @@ def evaluate_law(family: Family, function: str, law: Parameters, status: Array, 
     if family._limit is None:
         return getattr(family, function)(at, *law_)
     at_limit = uses_limit_law(family, law_[0], status)
-    limit = getattr(family._limit, function)(
-        jnp.where(at_limit, at, 0.5), *(jnp.where(at_limit, v, 1) for v in law_)
-    )
+    limit = getattr(family._limit, function)(jnp.where(at_limit, at, 0.5), *(jnp.where(at_limit, v, 1) for v in law_))
     return jnp.where(at_limit, limit, getattr(family, function)(at, *law_))
 
 
@@ -104,9 +102,7 @@ def maximise(
     found: Solution = newton(problem) if optimizer is None else optax_ascent(problem, optimizer, n)
     low, high = found.x[0] <= problem.bounds[0], found.x[0] >= problem.bounds[1]
     status = jnp.where(low, ends[0], jnp.where(high, ends[1], Status.OK))
-    status = jnp.where(
-        found.converged, status, jnp.where(found.abandoned, Status.NO_MAXIMUM, Status.NOT_CONVERGED)
-    )
+    status = jnp.where(found.converged, status, jnp.where(found.abandoned, Status.NO_MAXIMUM, Status.NOT_CONVERGED))
 
     pinned = (low | high).astype(n.dtype)
     x = at_maximum(lambda x, both: objective(x, *both), found.x, pinned, (data, found.memory))
@@ -121,20 +117,13 @@ def maximise(
 def merge(main: Search, *others: Search) -> Search:
     """The main search, failed if another step of the same method failed, with all their steps."""
     for other in others:
-        status = jnp.where(
-            (main.status == Status.OK) & (other.status != Status.OK), other.status, main.status
-        )
+        status = jnp.where((main.status == Status.OK) & (other.status != Status.OK), other.status, main.status)
         main = main._replace(status=status, steps=main.steps + other.steps)
     return main
 
 
 def conclude(
-    family: Family,
-    sample: Sample,
-    search: Search,
-    fitted: Point,
-    limit: Point | None = None,
-    constant: Any = 0,
+    family: Family, sample: Sample, search: Search, fitted: Point, limit: Point | None = None, constant: Any = 0
 ) -> Estimate:
     """Put fitted = (shape, scale, u) back in the data's units.
 
@@ -171,13 +160,14 @@ def overrule(estimate: Estimate, status: Array) -> Estimate:
     lost = (status <= Status.SHAPE_LIMIT) & ~jnp.isfinite(sum(estimate._law) + estimate.loglik)
     status = jnp.where(lost, Status.NOT_CONVERGED, status).astype(jnp.int32)
     searched = (status != Status.TIED_MINIMUM) & (status != Status.INVALID_DATA)
-    values = (estimate.shape, estimate.scale, estimate.loc, estimate.loglik, estimate._law)
-    *shown, value, law = jax.tree.map(lambda v: jnp.where(status <= Status.SHAPE_LIMIT, v, jnp.nan), values)
-    norm, error = (
-        jnp.where(searched, v, jnp.nan) for v in (estimate.gradient_norm, estimate.quadrature_error)
-    )
-    return Estimate(
-        *shown, status, value, jnp.where(searched, estimate.steps, 0), norm, error, law, estimate._family
+    answers = {name: getattr(estimate, name) for name in ("shape", "scale", "loc", "loglik", "_law")}
+    return replace(
+        estimate,
+        status=status,
+        steps=jnp.where(searched, estimate.steps, 0),
+        gradient_norm=jnp.where(searched, estimate.gradient_norm, jnp.nan),
+        quadrature_error=jnp.where(searched, estimate.quadrature_error, jnp.nan),
+        **jax.tree.map(lambda v: jnp.where(status <= Status.SHAPE_LIMIT, v, jnp.nan), answers),
     )
 
 

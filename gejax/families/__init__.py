@@ -8,8 +8,7 @@ from gejax.families.lognormal import Lognormal
 from gejax.families.weibull import Weibull
 
 BUILT_IN: dict[str, Family] = {
-    family.name: family
-    for family in (GeneralizedExponential(), Weibull(), Gamma(), Lognormal(), InverseGaussian())
+    family.name: family for family in (GeneralizedExponential(), Weibull(), Gamma(), Lognormal(), InverseGaussian())
 }
 
 

@@ -42,9 +42,7 @@ class Family(Distribution):
 
     def _chart(self, shape: Array) -> tuple[Array, Array]:
         """(offset, width) such that Z / width - offset settles as the shape nears its limit."""
-        low, middle, high = (
-            self.standard_quantile(jnp.full_like(shape, p), shape) for p in (1 / 3, 2 / 3, 0.8)
-        )
+        low, middle, high = (self.standard_quantile(jnp.full_like(shape, p), shape) for p in (1 / 3, 2 / 3, 0.8))
         spread = jnp.log(high / low)
         return 1 / spread, middle * spread
 

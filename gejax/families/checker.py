@@ -27,18 +27,13 @@ def check_family(family: str | Family, shapes: Sequence[float] = (0.3, 1.0, 3.0,
         with settings(), np.errstate(all="ignore"):
             try:
                 probe = jax.jit(partial(_probe, family))
-                found = {
-                    float(shape): jax.tree.map(np.asarray, probe(jnp.asarray(float(shape))))
-                    for shape in shapes
-                }
+                found = {float(shape): jax.tree.map(np.asarray, probe(jnp.asarray(float(shape)))) for shape in shapes}
             except TypeError as error:  # JAX's errors about traced values
                 return [
                     f"JAX cannot trace the family; use jax.numpy, and jnp.where for `if`: {str(error).splitlines()[0]}"
                 ]
             return [
-                f"at shape {shape:g}, {problem}"
-                for shape, values in found.items()
-                for problem in _problems(values)
+                f"at shape {shape:g}, {problem}" for shape, values in found.items() for problem in _problems(values)
             ]
 
     with ThreadPoolExecutor(1) as pool:  # outside any trace of the caller's
@@ -67,13 +62,9 @@ def _probe(family: Family, shape: Array) -> dict:
                 lambda r, shape: family.standard_logpdf(near_zero * r, shape), (shape / shape, shape)
             ),
             "standard_cdf": jet(lambda r, shape: family.standard_cdf(z * r, shape), (shape / shape, shape)),
-            "standard_quantile": jax.jvp(
-                partial(family.standard_quantile, jnp.asarray(_P)), (shape,), (shape,)
-            ),
+            "standard_quantile": jax.jvp(partial(family.standard_quantile, jnp.asarray(_P)), (shape,), (shape,)),
         },
-        "reverse": jax.grad(lambda z, shape: family.standard_logpdf(z, shape).sum(), (0, 1))(
-            near_zero, shape
-        ),
+        "reverse": jax.grad(lambda z, shape: family.standard_logpdf(z, shape).sum(), (0, 1))(near_zero, shape),
     }
 
 
@@ -104,4 +95,4 @@ def _problems(values: dict) -> Iterator[str]:
         elif not all(np.all(np.isfinite(d)) for d in derivatives):
             yield f"{name} has a NaN or infinite gradient; both branches of a jnp.where need safe arguments"
     if values["skew_trend"] < -_TOLERANCE:
-        yield "limit_power has the wrong sign: it is negative if a larger shape makes the law less skewed, else positive"
+        yield "limit_power has the wrong sign: it is negative only if a larger shape makes the law less skewed"

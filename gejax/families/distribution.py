@@ -71,12 +71,7 @@ class Distribution(ABC):
         return jnp.where((shape > 0) & (scale > 0), loc + scale * jnp.where(inside, z, edge), jnp.nan)
 
     def sample(
-        self,
-        key: Array,
-        size: int | tuple[int, ...],
-        shape: ArrayLike,
-        scale: ArrayLike = 1.0,
-        loc: ArrayLike = 0.0,
+        self, key: Array, size: int | tuple[int, ...], shape: ArrayLike, scale: ArrayLike = 1.0, loc: ArrayLike = 0.0
     ) -> Array:
         """Random draws, by inversion, from a `jax.random` key."""
         dtype = floats(shape, scale, loc)[0].dtype

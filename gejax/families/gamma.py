@@ -50,14 +50,18 @@ class Gamma(Family):
     def _local_sum(
         self, gaps: Array, mask: Array, u: Array, shape: Array, scale: Array, *, scale_varies: bool
     ) -> LocalSum:
-        """The sample enters through its mean and Σ log(d + vᵢ), where d = u scale."""
-        n, d = mask.sum(), u * scale
+        """The sample enters through its mean v̄ and Σ log((d + vᵢ) / (d + v̄)), where d = u scale.
+
+        Each term is log(1 + c (vᵢ/v̄ - 1)), with c = v̄ / (d + v̄), so moving d only stretches the deviations.
+        """
+        n = mask.sum()
         average = (mask * gaps).sum() / n
-        logs = log_product(d, mask * (gaps > 0), gaps, jnp.ones_like(gaps), jnp.zeros_like(gaps))
+        held, w = u * scale + average, jnp.where(mask * gaps > 0, gaps / average, 1)
+        logs = log_product(u * scale / held, average / held, w, w - 1, jnp.zeros_like(w))
 
         def local(u: Array, shape: Array, scale: Array) -> Array:
             middle = u * scale + average
-            spread = log(u * scale) + taylor(logs, u * scale - d) - n * log(middle)
+            spread = log(u * scale / middle) + taylor(logs, held / middle - 1)
             return n * self.standard_logpdf(middle / scale, shape) + (shape - 1) * spread
 
         return local

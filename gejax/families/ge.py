@@ -10,7 +10,7 @@ from gejax.families.gamma import guess_gamma_shape
 from gejax.families.limits import Gumbel, exponential_log_tails
 from gejax.numerics.jets import taylor
 from gejax.numerics.special import log, log1mexp, log1p
-from gejax.numerics.sums import largest_factor, log_product
+from gejax.numerics.sums import log_product
 
 
 class GeneralizedExponential(Family):
@@ -44,13 +44,13 @@ class GeneralizedExponential(Family):
     def _local_sum(
         self, gaps: Array, mask: Array, u: Array, shape: Array, scale: Array, *, scale_varies: bool
     ) -> LocalSum:
-        """1 - e^-(u+z) = e^-u (r + w), with r = e^u - 1 and w = 1 - e^-z: a sum that cancels nothing."""
+        """1 - e^-(u+z) = (1 - e^-u) + e^-u w, with w = 1 - e^-z: a sum that cancels nothing."""
         n, total, z = mask.sum(), (mask * gaps).sum(), gaps / scale
-        w = -jnp.expm1(-z)
+        w = jnp.where(mask * gaps > 0, -jnp.expm1(-z), 1)
         slope = z * (w - 1)  # dw / d log(scale)
-        r = jnp.minimum(jnp.expm1(u), largest_factor(u))
-        logs = log_product(r, mask * (gaps > 0), w, *((slope, slope * (z - 1)) if scale_varies else ()))
-        rest, centre = log(r) - n * u, log(scale)
+        first = -jnp.expm1(-u)
+        logs = log_product(first, jnp.exp(-u), w, *((slope, slope * (z - 1)) if scale_varies else ()))
+        rest, centre = log(first), log(scale)
 
         def local(u: Array, shape: Array, scale: Array) -> Array:
             log_cdfs = rest + taylor(logs, log(scale) - centre)

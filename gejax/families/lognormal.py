@@ -50,9 +50,7 @@ class Lognormal(Family):
             log_z, q, keep = row
             return (keep * log_z, q, -q * q), (keep * log_z**2, 2 * log_z * q, 2 * (1 - log_z) * q * q)
 
-        logs, squares = sum_terms(
-            lambda gap, keep: (log(u + gap), keep / (u + gap), keep), gaps / scale, mask, combine
-        )
+        logs, squares = sum_terms(lambda gap, keep: (log(u + gap), keep / (u + gap), keep), gaps / scale, mask, combine)
 
         def local(u: Array, shape: Array, scale: Array) -> Array:
             step, shift = u * (scale / scale0) - u0, log(scale / scale0)

@@ -75,13 +75,7 @@ class Weibull(Family):
 
         def local(u: Array, shape: Array, scale: Array) -> Array:
             step, shift = u * (scale / scale0) - u0, log(scale / scale0)
-            moved = taylor(
-                (taylor(powers, shape - k), shape * pq + k * (shape - k) * pql, k * (k - 1) * pqq), step
-            )
-            return (
-                n * log(shape)
-                + (shape - 1) * (taylor(logs, step) - n * shift)
-                - moved * jnp.exp(-shape * shift)
-            )
+            moved = taylor((taylor(powers, shape - k), shape * pq + k * (shape - k) * pql, k * (k - 1) * pqq), step)
+            return n * log(shape) + (shape - 1) * (taylor(logs, step) - n * shift) - moved * jnp.exp(-shape * shift)
 
         return local

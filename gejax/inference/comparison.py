@@ -21,9 +21,7 @@ from gejax.status import FitWarning, Status
 if TYPE_CHECKING:
     import pandas as pd
 
-_CLOSE = (
-    2.0  # a gap in log-likelihood below this is weak evidence between families with three parameters each
-)
+_CLOSE = 2.0  # a gap in log-likelihood below this is weak evidence between families with three parameters each
 
 
 @dataclass(frozen=True, repr=False)
@@ -90,18 +88,13 @@ def compare(
         if fit.status > Status.SHAPE_LIMIT:
             warnings.warn(f"{fit.family.name} is not ranked: {fit.status.name}", FitWarning, stacklevel=2)
     plausible = tuple(table.family[table.gap < _CLOSE])
-    return Comparison(
-        table, dict(zip(names, fits, strict=True)), plausible, _verdict(table, plausible, testable)
-    )
+    return Comparison(table, dict(zip(names, fits, strict=True)), plausible, _verdict(table, plausible, testable))
 
 
 def _verdict(table: "pd.DataFrame", plausible: tuple[str, ...], testable: bool) -> str:
     if not plausible:
         tied = (table.status == "tied_minimum").all()
-        return (
-            "No family could be fitted."
-            + " The smallest value is tied: give the data's resolution." * int(tied)
-        )
+        return "No family could be fitted." + " The smallest value is tied: give the data's resolution." * int(tied)
     best, runner_up = plausible[0], table.gap.iloc[1] if len(table) > 1 else np.nan
     if len(plausible) > 1:
         text = (

@@ -11,8 +11,6 @@ def kaplan_meier(x: NDArray, events: NDArray, others: NDArray) -> tuple[NDArray,
     """
     present = (events > 0) | (others > 0)
     times, index = np.unique(x[present], return_inverse=True)
-    had, left = (
-        np.bincount(index, weights[present].astype(float), len(times)) for weights in (events, others)
-    )
+    had, left = (np.bincount(index, weights[present].astype(float), len(times)) for weights in (events, others))
     at_risk = np.cumsum((had + left)[::-1])[::-1]
     return times[had > 0], np.cumprod(1 - had / at_risk)[had > 0]

@@ -31,9 +31,7 @@ class GoodnessOfFit:
     """"refit", or "known" for those that treat the fitted parameters as known in advance and so run too large."""
 
 
-def goodness_of_fit(
-    fit: Fit, n_resamples: int = 2_000, seed: int = 0, *, p_values: str = "refit"
-) -> GoodnessOfFit:
+def goodness_of_fit(fit: Fit, n_resamples: int = 2_000, seed: int = 0, *, p_values: str = "refit") -> GoodnessOfFit:
     """Test whether the data could have come from the fitted family.
 
     A p-value is the share of samples, simulated from the fit and fitted again, whose statistic is as large.
@@ -45,9 +43,7 @@ def goodness_of_fit(
         raise ValueError(f"p_values must be 'refit' or 'known', not {p_values!r}")
     if kinds(fit._data)[0].any():
         kind = "censored" if fit.resolution is None else "rounded"
-        raise ValueError(
-            f"these tests are not defined for {kind} data: use the probability plot, or compare families"
-        )
+        raise ValueError(f"these tests are not defined for {kind} data: use the probability plot, or compare families")
     observed = np.full((3, len(fit._data)), np.nan)
     larger, total, found = np.zeros_like(observed), np.zeros_like(observed), observed.copy()
     for row in map(int, np.flatnonzero(fit._estimate.status <= Status.SHAPE_LIMIT)):

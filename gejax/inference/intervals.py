@@ -2,6 +2,7 @@
 
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from statistics import NormalDist
@@ -22,6 +23,7 @@ from gejax.routing import kinds
 from gejax.status import FitWarning, Status
 
 _TOGETHER = 8  # samples in one piece of work; a fit with no more keeps its clouds
+_FEW = 16
 _LEAST_TAIL = 4.9e-5
 
 
@@ -46,23 +48,23 @@ def bounds_of(fit: Fit, tails: tuple[float, ...], points: dict[str, NDArray]) ->
 
 
 def all_bounds(
-    fit: Fit, tails: tuple[float, ...], points: dict[str, NDArray], size: Size | None = None
+    fit: Fit, tails: tuple[float, ...], points: dict[str, NDArray], finer: bool = False
 ) -> dict[str, NDArray]:
     """Posterior quantiles at these tail probabilities, from one posterior for each sample.
 
     Each parameter gets (rows, tails). `points` maps "quantile", "sf" or "hazard" to m arguments, and each
-    of those gets (rows, m, tails).
+    of those gets (rows, m, tails). `finer` doubles every grid, to check them.
     """
     if any(0 < min(tail, 1 - tail) < _LEAST_TAIL for tail in tails):
         raise ValueError("the posterior's tails are not resolved beyond level=0.9999: choose a lower level")
     fit._data.unchanged()
     shapes = dict.fromkeys(Parameters._fields, ()) | {name: at.shape for name, at in points.items()}
     result = {name: np.full((len(fit._data), *shape, len(tails)), np.nan) for name, shape in shapes.items()}
-    size = size or Size()
-    levels = _Tails(np.array(tails), size.smoothing)
 
     @np.errstate(all="ignore")  # points of no weight may overflow
-    def work(rows: NDArray) -> None:
+    def work(piece: tuple[NDArray, Size]) -> None:
+        rows, size = piece
+        levels = _Tails(np.array(tails), size.smoothing)
         found = clouds(fit, rows, size)
         free = found if fit._data.loc_min is None else clouds(fit, rows, size, bounded=False)
         sound = {}
@@ -78,20 +80,23 @@ def all_bounds(
             pairs = list(product(sound, np.flatnonzero(~np.isnan(at))))
             for start in range(0, len(pairs), 64):  # a few at a time, to bound the memory
                 which, columns = np.transpose(pairs[start : start + 64])
-                result[name][which, columns] = cut(
-                    fit.family, [sound[row] for row in which], at[columns], levels
-                )
+                result[name][which, columns] = cut(fit.family, [sound[row] for row in which], at[columns], levels)
 
-    answered = np.flatnonzero(fit._estimate.status <= Status.SHAPE_LIMIT)
+    answered, failures = fit._estimate.status <= Status.SHAPE_LIMIT, np.ravel(fit.n - fit.n_censored)
+    pieces = []
+    for rows in (np.flatnonzero(answered & few) for few in (failures < _FEW, failures >= _FEW)):
+        size = size_for(failures[rows]).doubled() if finer else size_for(failures[rows])
+        pieces += [(rows[start : start + _TOGETHER], size) for start in range(0, len(rows), _TOGETHER)]
     with ThreadPoolExecutor(cores()) as pool:
-        list(
-            pool.map(
-                work, (answered[start : start + _TOGETHER] for start in range(0, len(answered), _TOGETHER))
-            )
-        )
+        list(pool.map(work, pieces))
     if "quantile" in points:
         result["quantile"][:, points["quantile"] == 0] = result["loc"][:, None]
     return result
+
+
+def size_for(failures: NDArray) -> Size:
+    """The posterior of a handful of failures has very long tails, which need more points."""
+    return Size().doubled() if np.all(failures < _FEW) else Size()
 
 
 def clouds(fit: Fit, rows: NDArray, size: Size, *, bounded: bool = True) -> list[Cloud]:
@@ -129,7 +134,7 @@ def _parameters(fit: Fit, row: int, cloud: Cloud, free: Cloud, tails: _Tails) ->
     if fit._data.loc_min is not None:
         lowest = np.fmax(_open_ends(fit, row, free, tails)[2], fit._data.loc_min[row])
         loc = np.where(
-            levels < 0.5, np.minimum(lowest, fit._estimate.loc[row]), np.maximum(loc, fit._data.loc_min[row])
+            tails.levels < 0.5, np.minimum(lowest, fit._estimate.loc[row]), np.maximum(loc, fit._data.loc_min[row])
         )
     elif cloud.scale_trend != 0:
         upper = cloud.scale_trend > 0
@@ -154,16 +159,15 @@ def _open_ends(fit: Fit, row: int, cloud: Cloud, tails: _Tails) -> tuple[NDArray
     unbounded = []
     for side, end in enumerate(cloud.end_shapes):
         crowded = by_row[np.isclose(cloud.shape, end, 1e-9, 0)].sum() > np.minimum(levels, 1 - levels)
-        fitted_there = (
-            fit._estimate.status[row] == Status.SHAPE_LIMIT and (fit._estimate.shape[row] > 1) == side
-        )
+        fitted_there = fit._estimate.status[row] == Status.SHAPE_LIMIT and (fit._estimate.shape[row] > 1) == side
         unbounded.append((cloud.end_drops[side] < allowed) | crowded | fitted_there)
         shape = np.where(unbounded[side] & ((levels > 0.5) == side), (0, np.inf)[side], shape)
     at_limit = unbounded[limit_side] & (fit._data.loc is None)
     return shape, scale, np.where(at_limit & (levels < 0.5), -np.inf, loc), at_limit
 
 
-class _Standard(NamedTuple):
+@dataclass(frozen=True)
+class _Standard:
     family: Family
     function: str
 
@@ -171,19 +175,16 @@ class _Standard(NamedTuple):
         return getattr(self.family, self.function)(at, shape)
 
 
-def _quantiles(family: Family, clouds: list[Cloud], p: NDArray, tails: _Tails) -> list[NDArray]:
+def _quantiles(family: Family, clouds: list[Cloud], p: NDArray, tails: _Tails) -> list:
     """The bounds on each cloud's quantile at its own p."""
     shapes = np.stack([cloud.shape for cloud in clouds])
     standard = map_rows(_Standard(family, "quantile"), p, shapes, lanes=1)[:, : shapes.shape[1], None]
     return [
-        c.origin + tails.cut(c.scale[:, None] * (z - c.u), c.weights)
-        for c, z in zip(clouds, standard, strict=True)
+        c.origin + tails.cut(c.scale[:, None] * (z - c.u), c.weights) for c, z in zip(clouds, standard, strict=True)
     ]
 
 
-def _at_times(
-    function: str, family: Family, clouds: list[Cloud], times: NDArray, tails: _Tails
-) -> list[NDArray]:
+def _at_times(function: str, family: Family, clouds: list[Cloud], times: NDArray, tails: _Tails) -> list[NDArray]:
     """The bounds on each cloud's survival probability or hazard at its own time."""
     z = np.stack([(t - c.origin) / c.scale[:, None] + c.u for c, t in zip(clouds, times, strict=True)])
     shapes = np.stack([np.repeat(c.shape, c.u.shape[1]) for c in clouds])

@@ -14,9 +14,7 @@ from gejax.inputs import as_parameter, as_probabilities, as_seed, interval_tails
 from gejax.status import FitWarning, Status
 
 
-def bootstrap(
-    fit: Fit, n_resamples: int = 10_000, seed: int = 0, max_shape: float | None = 12.0
-) -> "Bootstrap":
+def bootstrap(fit: Fit, n_resamples: int = 10_000, seed: int = 0, max_shape: float | None = 12.0) -> "Bootstrap":
     """Refit samples simulated from `fit`, with its method and options, its censoring and its rounding.
 
     As in the paper, a resample is rejected if it has no estimate or its shape exceeds `max_shape` (β_U), which
@@ -44,9 +42,7 @@ def as_max_shape(max_shape: Any) -> float:
 
 def is_kept(shape: NDArray, status: NDArray, max_shape: float) -> NDArray:
     """The paper's cut-off."""
-    return (
-        status <= Status.SHAPE_LIMIT if max_shape == np.inf else (status == Status.OK) & (shape <= max_shape)
-    )
+    return status <= Status.SHAPE_LIMIT if max_shape == np.inf else (status == Status.OK) & (shape <= max_shape)
 
 
 def resample(fit: Fit, count: int, max_shape: float, key: tuple[int, ...], first: int = 0) -> "Bootstrap":
@@ -66,9 +62,7 @@ def resample(fit: Fit, count: int, max_shape: float, key: tuple[int, ...], first
 class Bootstrap:
     """The resamples' estimates, with the fit's batch axes first and the resamples last."""
 
-    def __init__(
-        self, fit: Fit, estimates: Parameters, law: Parameters, status: NDArray, max_shape: float
-    ) -> None:
+    def __init__(self, fit: Fit, estimates: Parameters, law: Parameters, status: NDArray, max_shape: float) -> None:
         self._fit, self._law, self._status = fit, law, status
         self._kept = is_kept(estimates.shape, status, max_shape)
         self.n_resamples: int = status.shape[1]
@@ -82,13 +76,9 @@ class Bootstrap:
     def interval(self, parameter: str, level: float = 0.95, *, side: str = "two-sided") -> tuple[Any, Any]:
         """Percentiles (low, high) of "shape", "scale" or "loc". `side` is as in `Fit.interval`."""
         values = getattr(self, as_parameter(parameter)).reshape(*self._kept.shape, 1)
-        return self._percentiles(
-            values, (), interval_tails(level, side), -np.inf if parameter == "loc" else 0
-        )
+        return self._percentiles(values, (), interval_tails(level, side), -np.inf if parameter == "loc" else 0)
 
-    def quantile_interval(
-        self, p: ArrayLike, level: float = 0.95, *, side: str = "two-sided"
-    ) -> tuple[Any, Any]:
+    def quantile_interval(self, p: ArrayLike, level: float = 0.95, *, side: str = "two-sided") -> tuple[Any, Any]:
         """Percentiles (low, high) of the resamples' quantiles at p."""
         p, tails = as_probabilities(p), interval_tails(level, side)
         law = Parameters(*(values.ravel() for values in self._law))
@@ -96,9 +86,7 @@ class Bootstrap:
         values = law_values(self._fit.family, "quantile", law, self._status.ravel(), points)
         return self._percentiles(values.reshape(*self._kept.shape, p.size), p.shape, tails, -np.inf)
 
-    def _percentiles(
-        self, values: NDArray, shape: tuple, tails: tuple[float, float], least: float
-    ) -> tuple[Any, Any]:
+    def _percentiles(self, values: NDArray, shape: tuple, tails: tuple[float, float], least: float) -> tuple[Any, Any]:
         """Order statistics of the kept values (rows, resamples, m); interpolation would fail on infinities."""
         ordered = np.sort(np.where(self._kept[..., None], values, np.nan), axis=1)
         kept = self._kept.sum(axis=1)

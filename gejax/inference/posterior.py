@@ -7,6 +7,7 @@ dα/α · dβ/β, and s = asinh(log β). Either way the prior's density in s is 
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
@@ -44,11 +45,12 @@ class _Model(NamedTuple):
     bounds: tuple[float, float]
 
 
-class Posterior(NamedTuple):
+@dataclass(frozen=True)
+class Posterior:
     """The kernel. It starts from a fit's law, whatever the method was."""
 
     family: Family
-    size: Size = Size()
+    size: Size
 
     def __call__(
         self, columns: tuple, law: Parameters, status: Array, loc_min: Array | None, loc: Array | None
@@ -73,9 +75,7 @@ class Posterior(NamedTuple):
         slices, log_mass = survey(density, model.slices, model.bounds, size)
         s, a, y, weights, marginal = scatter(density, slices, log_mass, size)
         shape, scale, u = jax.vmap(model.row)(s, a, y)[1:]
-        sound = (
-            jnp.sum(weights * weights) * weights.size < 40
-        )  # the effective share of the points is over 2.5%
+        sound = jnp.sum(weights * weights) * weights.size < 40  # the effective share of the points is over 2.5%
 
         shapes, ends = model.shape(slices.s), jnp.array([0, -1])
         likelihood = log_mass - log_prior(slices.s)
@@ -84,9 +84,7 @@ class Posterior(NamedTuple):
         order = jnp.argsort(shapes[ends])
         weights = jnp.where(sound, weights, jnp.nan)
         ends_and_trend = (drops[order], shapes[ends][order], _scale_trend(family))
-        return Cloud(
-            shape, scale * sample.unit, u, weights, marginal - log_prior(s), sample.origin, *ends_and_trend
-        )
+        return Cloud(shape, scale * sample.unit, u, weights, marginal - log_prior(s), sample.origin, *ends_and_trend)
 
 
 def _scale_trend(family: Family) -> Array:
@@ -129,9 +127,7 @@ def _free_location(
     middle = jnp.arcsinh(law.shape ** (family.limit_power / 2))
     s = _first_slices(middle, 3.6 / jnp.sqrt(sample.n), bounds, size)
     shapes = chart.to_shape(family, to_t(jnp.append(s, middle)))
-    low, usual, high = jax.vmap(expected_y, (None, 0))(
-        shapes, ties + jnp.array([-0.8, -0.44, 0.8]) * jnp.sqrt(ties)
-    )
+    low, usual, high = jax.vmap(expected_y, (None, 0))(shapes, ties + jnp.array([-0.8, -0.44, 0.8]) * jnp.sqrt(ties))
     y_centre = usual[:-1] + jnp.nan_to_num(y - usual[-1], posinf=0, neginf=0)
     y_width = jnp.clip(jnp.nan_to_num(0.55 * (high - low)[:-1], nan=1.0), 1e-4, 100)
     slices = Slices(s, a + 0 * s, y_centre, jnp.cosh(s) / jnp.sqrt(sample.n), y_width, 0 * s, 0 * s)

@@ -26,9 +26,7 @@ def check_request(fit: Any, n_resamples: Any) -> int:
         raise TypeError(f"expected the result of gejax.fit, not a {type(fit).__name__}")
     count = as_integer(n_resamples, "n_resamples", 1, MAX_RESAMPLES)
     if count * len(fit._data) > MAX_RESAMPLES:
-        raise ValueError(
-            f"{len(fit._data):,} samples × {count:,} resamples exceed {MAX_RESAMPLES:,}: split the batch"
-        )
+        raise ValueError(f"{len(fit._data):,} samples × {count:,} resamples exceed {MAX_RESAMPLES:,}: split the batch")
     if not fit._batch and fit.status > Status.SHAPE_LIMIT:
         raise ValueError(f"this fit has no estimate to simulate from: its status is {fit.status.name}")
     fit._data.unchanged()
@@ -58,9 +56,7 @@ def refits(fit: Fit, count: int, key: tuple[int, ...], first: int = 0) -> Iterat
                 loc=None if data.loc is None else np.zeros(size),
             )
             if censored.any():
-                ends = _censoring_times(
-                    times, censored, uniforms((*key, first + row, 1), start, start + size, n)
-                )
+                ends = _censoring_times(times, censored, uniforms((*key, first + row, 1), start, start + size, n))
                 drawn = replace(drawn, x=np.minimum(drawn.x, ends), censored=drawn.x > ends)
             if data.resolution is not None:
                 drawn = _rounded(drawn, times[~censored].min(), data.resolution[0])

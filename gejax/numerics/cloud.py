@@ -57,9 +57,7 @@ class Slices(NamedTuple):
         below = jnp.clip(position, 0, len(self.s) - 2).astype(int)
         free, held = position - below, jnp.clip(position - below, 0, 1)
         shares = (free, free, held, held, held, held)
-        return Slices(
-            s, *(v[below] + f * (v[below + 1] - v[below]) for v, f in zip(self[1:], shares, strict=True))
-        )
+        return Slices(s, *(v[below] + f * (v[below + 1] - v[below]) for v, f in zip(self[1:], shares, strict=True)))
 
 
 def _logistic(p: Any, scale: float, skew: Any = 0.0) -> tuple[Array, Array]:
@@ -105,9 +103,7 @@ def _measure(density: Density, slices: Slices, size: Size) -> tuple[Slices, Arra
         slices.shear + tilt * slices.y_width / slices.a_width,
         jnp.clip(0.45 * (yyy - 3 * y * yy + 2 * y**3) / y_stretch**3, -0.5, 0.5),
     )
-    misfit = jnp.max(
-        jnp.abs(jnp.stack([a / 2, y / 2, tilt / 2, jnp.log(a_stretch), jnp.log(y_stretch)])), axis=0
-    )
+    misfit = jnp.max(jnp.abs(jnp.stack([a / 2, y / 2, tilt / 2, jnp.log(a_stretch), jnp.log(y_stretch)])), axis=0)
     return moved, log_mass, misfit < 0.45
 
 
@@ -129,9 +125,7 @@ def survey(density: Density, slices: Slices, bounds: tuple[float, float], size: 
         return slices, log_mass, ready & holds, jnp.where(ready, 0, waited + 1), passes + 1
 
     start = (slices, jnp.zeros_like(slices.s), False, 0, 0)
-    slices, log_mass, done, *_ = lax.while_loop(
-        lambda carry: ~carry[2] & (carry[4] < _MAX_PASSES), step, start
-    )
+    slices, log_mass, done, *_ = lax.while_loop(lambda carry: ~carry[2] & (carry[4] < _MAX_PASSES), step, start)
     return slices, jnp.where(done, log_mass, jnp.nan)
 
 
@@ -141,9 +135,7 @@ def scatter(density: Density, slices: Slices, log_mass: Array, size: Size) -> tu
     The rows are spaced by the square root of the slices' mass, which puts more of them in the tails.
     """
     edges = jnp.linspace(slices.s[0], slices.s[-1], 16 * size.slices + 1)
-    heights = jnp.interp(
-        (edges[1:] + edges[:-1]) / 2, slices.s, jnp.maximum(log_mass - jnp.max(log_mass), -40)
-    )
+    heights = jnp.interp((edges[1:] + edges[:-1]) / 2, slices.s, jnp.maximum(log_mass - jnp.max(log_mass), -40))
     below = jnp.concatenate([jnp.zeros(1), jnp.cumsum(jnp.exp(heights / 2))])
     cuts = jnp.interp(np.linspace(0, 1, size.rows + 1) * below[-1], below, edges)
     s = (cuts[1:] + cuts[:-1]) / 2

@@ -10,9 +10,7 @@ from scipy.special import ndtr
 
 _WINDOW = np.linspace(-4, 4, 321)
 # Weighted least squares on a quartic, evaluated at 0: a Gaussian kernel of order 6.
-_KERNEL = (
-    np.exp(-(_WINDOW**2) / 4) * np.linalg.pinv(np.exp(-(_WINDOW**2) / 4)[:, None] * np.vander(_WINDOW, 5))[-1]
-)
+_KERNEL = np.exp(-(_WINDOW**2) / 4) * np.linalg.pinv(np.exp(-(_WINDOW**2) / 4)[:, None] * np.vander(_WINDOW, 5))[-1]
 
 
 @cache
@@ -52,8 +50,6 @@ def lattice_quantiles(values: NDArray, weights: NDArray, levels: NDArray, smooth
         smooth = median + np.sign(scores[:, 0]) * np.exp(np.log(np.abs(around - median)) @ _KERNEL)
     # Where the values pile up at one point, there is nothing smooth to recover.
     found = np.where(
-        np.isfinite(smooth),
-        np.clip(smooth, around[:, middle - 16], around[:, middle + 16]),
-        around[:, middle],
+        np.isfinite(smooth), np.clip(smooth, around[:, middle - 16], around[:, middle + 16]), around[:, middle]
     )
     return np.where(np.abs(found) < 1e299, found, np.copysign(np.inf, found))

@@ -66,7 +66,8 @@ def newton_step(local: Jet, first: Callable[[Array], Array]) -> tuple[Point, lis
     and the others then take their best step given that one, which keeps a limited step on the ridge.
     """
     g, a = list(local.gradient), [[-entry for entry in row] for row in local.hessian]
-    pivots, inverse = [], {}
+    pivots: list[Array] = []
+    inverse = {}
     for k in reversed(range(len(g))):
         pivots.insert(0, a[k][k])
         inverse[k] = 1 / jnp.maximum(jnp.abs(a[k][k]), 1e-12)
@@ -125,9 +126,7 @@ def newton(problem: Problem) -> Solution:
         finite = jnp.isfinite(sum(jax.tree.leaves(local)))
         blurred = error > ROUGH
         # The gain of a tiny step can drown in rounding, so such a step is taken on trust.
-        climbed = (local.value >= best.jet.value - 3 * (error + best.error)) | (
-            size(step) < 2 * step_tolerance
-        )
+        climbed = (local.value >= best.jet.value - 3 * (error + best.error)) | (size(step) < 2 * step_tolerance)
         accepted = finite & ~blurred & climbed
         onward, arrived = propose(problem, trial, local)
         converged = arrived & (error <= accurate)
@@ -147,9 +146,5 @@ def finish(problem: Problem, best: Solution, step: Point) -> Solution:
     step = tuple(jnp.where(best.converged, s, 0) for s in step)
     g, h = best.jet.gradient, best.jet.hessian
     slope = sum(gi * s for gi, s in zip(g, step, strict=True))
-    bend = sum(
-        h[i][j] * step[i] * step[j] * (0.5 if i == j else 1) for i in range(len(g)) for j in range(i + 1)
-    )
-    return best._replace(
-        x=advance(problem, best.x, step), jet=best.jet._replace(value=best.jet.value + slope + bend)
-    )
+    bend = sum(h[i][j] * step[i] * step[j] * (0.5 if i == j else 1) for i in range(len(g)) for j in range(i + 1))
+    return best._replace(x=advance(problem, best.x, step), jet=best.jet._replace(value=best.jet.value + slope + bend))

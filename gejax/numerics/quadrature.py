@@ -67,9 +67,7 @@ def recentre(frame: Frame, mean: Array, variance: Array, error: Array, rule: Rul
     """The frame for the next pass. A peak that fell between two nodes is at most as wide as their spacing."""
     shift = (mean - frame.centre) / frame.width
     low, high = _reach(rule, frame.panels)
-    spacing = (
-        frame.width * jnp.hypot(rule.stretch, shift - rule.shift) * (high - low) / (rule.size * frame.panels)
-    )
+    spacing = frame.width * jnp.hypot(rule.stretch, shift - rule.shift) * (high - low) / (rule.size * frame.panels)
     width = jnp.maximum(jnp.sqrt(jnp.maximum(variance, 0)), 0.4 * spacing)
     misfit = jnp.abs(shift) + jnp.abs(width / frame.width - 1) + jnp.abs(frame.width / width - 1)
     moves = jnp.where(misfit < 0.2, 0, frame.moves + 1)

@@ -130,10 +130,7 @@ def _mills_moment(order: int, x: Array) -> Array:
     """∫ t^order exp(-x t - t²/2) dt over t > 0. Each is minus the derivative of the one before."""
     near = x < (3 if is_single(x) else 8)
     low, inverse = jnp.where(near, x, 0), 1 / jnp.where(near, 8, x)
-    before, moment = (
-        jnp.ones_like(x),
-        0.5 * erfc(low * math.sqrt(0.5)) * jnp.exp(0.5 * low * low + LOG_SQRT_2PI),
-    )
+    before, moment = (jnp.ones_like(x), 0.5 * erfc(low * math.sqrt(0.5)) * jnp.exp(0.5 * low * low + LOG_SQRT_2PI))
     for k in range(order):
         before, moment = (k + 1) * moment, before - low * moment
     # Laplace's continued fraction, multiplied out from its far end, with the powers of x divided out.

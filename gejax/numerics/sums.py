@@ -14,6 +14,10 @@ _UNROLL = 5
 _BLOCK = 500
 
 
+def _entry(tree: Any, index: Any, axis: int = 0) -> Any:
+    return jax.tree.map(lambda a: lax.dynamic_index_in_dim(a, index, axis, False, allow_negative_indices=False), tree)
+
+
 def sum_terms(tabulate: Callable, gaps: Array, weights: Any, combine: Callable = lambda row: row) -> Any:
     """Σᵢ combine(tabulate(gapsᵢ, weightsᵢ)), for pytrees of terms that vanish with their weights.
 
@@ -27,69 +31,52 @@ def sum_terms(tabulate: Callable, gaps: Array, weights: Any, combine: Callable =
     columns = jax.tree.map(lambda column: column.reshape(blocks, -1), columns)
     tabulate = jax.jit(jax.vmap(tabulate))  # traced once, for its structure and for the loop
 
-    def entry(tree: Any, index: Any) -> Any:
-        return jax.tree.map(
-            lambda a: lax.dynamic_index_in_dim(a, index, 0, False, allow_negative_indices=False), tree
-        )
-
     def add_block(block: Any, total: Any) -> Any:
-        table = tabulate(*entry(columns, block))
+        table = tabulate(*_entry(columns, block))
 
         def add_group(group: Array, total: Any) -> Any:
             for i in range(_UNROLL):
-                total = jax.tree.map(jnp.add, total, combine(entry(table, group * _UNROLL + i)))
+                total = jax.tree.map(jnp.add, total, combine(_entry(table, group * _UNROLL + i)))
             return total
 
         return lax.fori_loop(0, groups, add_group, total)
 
-    term = jax.eval_shape(lambda block: combine(entry(tabulate(*block), 0)), entry(columns, 0))
+    term = jax.eval_shape(lambda block: combine(_entry(tabulate(*block), 0)), _entry(columns, 0))
     zeros = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), term)
     return add_block(0, zeros) if blocks == 1 else lax.fori_loop(0, blocks, add_block, zeros)
 
 
-def largest_factor(r: Array) -> float:
-    """The largest r for which `log_product` cannot overflow."""
-    return 1e8 if is_single(r) else 1e29
-
-
-def log_product(r: Array, mask: Array, w: Array, *derivatives: Array) -> tuple[Array, ...]:
-    """S = Σᵢ maskᵢ log(r + wᵢ) for each element of r, where mask (n,) is 0 or 1.
+def log_product(r: Array, c: Array, w: Array, *derivatives: Array) -> tuple[Array, ...]:
+    """S = Σᵢ log(r + c wᵢ) for each element of r and c, which add up to 1, so that a w of 1 adds nothing.
 
     The sum of logarithms is the logarithm of a product: one multiply-add a term instead of a `log`.
-
     Given the first and second derivatives of w (n,) in some variable, returns (S, S′, S″); otherwise (S,).
     The running product sheds its exponent after each group of terms. A group strides across the sample,
     so sorted data cannot put all its tiny terms in one. Should a group underflow all the same, S is -inf.
     """
     group = 4 if is_single(r) else 10
-    padding = -len(w) % group
 
     def grouped(column: Array, neutral: float) -> Array:
-        column = jnp.where(mask > 0, column, neutral)
-        return jnp.pad(column, (0, padding), constant_values=neutral).reshape(group, -1)
+        return jnp.pad(column, (0, -len(w) % group), constant_values=neutral).reshape(group, -1)
 
     def multiply(index: Array, carry: tuple) -> tuple:
-        terms = (
-            lax.dynamic_index_in_dim(column, index, 1, False, allow_negative_indices=False)
-            for column in columns
-        )
         shed, *jet = carry
         exponent, rescale = split_exponent(jet[0])
-        p, *slopes = (part * rescale for part in jet)
-        for keep, value, *dw in zip(*terms, strict=True):
-            factor = keep * r + value
+        p, *slopes = (part * rescale for part in jet)  # the derivatives are carried divided by c
+        for value, *dw in zip(*(_entry(column, index, 1) for column in columns), strict=True):
+            factor = r + c * value
             if slopes:
                 p1, p2 = slopes
-                slopes = [p1 * factor + p * dw[0], p2 * factor + p1 * (2 * dw[0]) + p * dw[1]]
+                slopes = [p1 * factor + p * dw[0], p2 * factor + (2 * c) * p1 * dw[0] + p * dw[1]]
             p = p * factor
         return (shed + exponent, p, *slopes)
 
     zero = jnp.zeros_like(r)
-    columns = (grouped(mask, 0), grouped(w, 1), *(grouped(d, 0) for d in derivatives))
+    columns = (grouped(w, 1), *(grouped(d, 0) for d in derivatives))
     start = (split_exponent(zero + 1)[0], zero + 1, *(zero for _ in derivatives))
     shed, p, *slopes = lax.fori_loop(0, columns[0].shape[1], multiply, start)
     total = log(p) + shed.astype(r.dtype) * math.log(2)
     if not slopes:
         return (total,)
-    first = slopes[0] / p
-    return total, first, slopes[1] / p - first * first
+    first = c * slopes[0] / p
+    return total, first, c * slopes[1] / p - first * first

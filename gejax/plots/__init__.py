@@ -24,9 +24,7 @@ def plot_fit(fit: Fit, kind: str, ax: Any, level: float | None, label: str) -> F
     if kind != "all" and kind not in _PANELS:
         raise ValueError(f"unknown kind {kind!r}: choose from all, {', '.join(_PANELS)}")
     if fit._batch:
-        raise ValueError(
-            f"plot draws one sample, but this is a batch of shape {fit._batch}: fit that sample alone"
-        )
+        raise ValueError(f"plot draws one sample, but this is a batch of shape {fit._batch}: fit that sample alone")
     if fit.status > Status.SHAPE_LIMIT:
         raise ValueError(f"this fit has no estimate to draw: its status is {fit.status.name}")
     kinds = list(_PANELS) if kind == "all" else [kind]
@@ -37,9 +35,7 @@ def plot_fit(fit: Fit, kind: str, ax: Any, level: float | None, label: str) -> F
         ax = figure.subplots(side, side)
     axes = np.ravel(ax)
     if len(axes) != len(kinds):
-        raise ValueError(
-            f"kind {kind!r} needs {len(kinds)} axes, not {len(axes)}: for one, name a kind such as 'cdf'"
-        )
+        raise ValueError(f"kind {kind!r} needs {len(kinds)} axes, not {len(axes)}: for one, name a kind such as 'cdf'")
     for name, panel in zip(kinds, axes, strict=True):
         _PANELS[name](fit, panel, level, str(label))
     return axes[0].figure
@@ -72,8 +68,6 @@ def save(figure: Figure, path: Path) -> None:
 def _describe(fit: Fit) -> str:
     head = f"{fit.family.name} by {fit.method}, n = {fit.n:,}"
     if fit.limit:
-        return (
-            f"{head}: the {fit.limit.name} limit, location {fit.limit.loc:.4g}, scale {fit.limit.scale:.4g}"
-        )
+        return f"{head}: the {fit.limit.name} limit, location {fit.limit.loc:.6g}, scale {fit.limit.scale:.6g}"
     bound = " (at its bound)" if fit.loc_at_bound else ""
-    return f"{head}: shape {fit.shape:.4g}, scale {fit.scale:.4g}, location {fit.loc:.4g}{bound}"
+    return f"{head}: shape {fit.shape:.4g}, scale {fit.scale:.6g}, location {fit.loc:.6g}{bound}"

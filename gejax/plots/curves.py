@@ -25,9 +25,7 @@ def _empirical(fit: Fit) -> tuple[NDArray, NDArray]:
 def _thinned(count: int) -> NDArray:
     """Indices that keep both tails whole."""
     tails = np.geomspace(1, count, _MOST_POINTS // 2).round().astype(int)
-    return (
-        np.arange(count) if count <= _MOST_POINTS else np.unique(np.concatenate([tails - 1, count - tails]))
-    )
+    return np.arange(count) if count <= _MOST_POINTS else np.unique(np.concatenate([tails - 1, count - tails]))
 
 
 def _times(fit: Fit, count: int) -> NDArray:
@@ -35,7 +33,7 @@ def _times(fit: Fit, count: int) -> NDArray:
     x = fit._data.x[0].astype(float)
     first, last = np.nanmin(x), np.nanmax(x)
     first = max(first - 0.08 * (last - first), min(fit.loc, first))
-    dense = fit.quantile(np.linspace(*fit.cdf([first, last]), count)[1:-1])
+    dense = fit.quantile(np.linspace(fit.cdf(first), fit.cdf(last), count)[1:-1])
     return np.unique(np.concatenate([np.linspace(first, last, count), dense]))
 
 
@@ -97,22 +95,14 @@ def cdf(fit: Fit, ax: Any, level: float | None, label: str) -> None:
         coarse = _times(fit, 25)
         _band(ax.fill_between, coarse, (1 - end for end in fit.survival_interval(coarse, level)), level)
     steps = np.concatenate([t[:1], times[kept], t[-1:]]), np.concatenate([[0], failed[kept], failed[-1:]])
-    ax.step(
-        *steps, where="post", color=DATA, linewidth=1, label="Kaplan-Meier" if fit.n_censored else "empirical"
-    )
+    ax.step(*steps, where="post", color=DATA, linewidth=1, label="Kaplan-Meier" if fit.n_censored else "empirical")
     if fit.n_censored:
         running = np.unique(fit._data.x[0][fit._data.suspensions()[0] > 0])
         running = running[_thinned(len(running))]
         reached = np.append(0, failed)[np.searchsorted(times, running, "right")]
         ax.plot(running, reached, "|", color=DATA, markersize=7, label="still running")
     ax.set_ylim(bottom=0)
-    finish(
-        ax,
-        "Distribution function",
-        label,
-        "share failed",
-        "lower right" if failed[-1] > 0.9 else "upper left",
-    )
+    finish(ax, "Distribution function", label, "share failed", "lower right" if failed[-1] > 0.9 else "upper left")
 
 
 def hazard(fit: Fit, ax: Any, level: float | None, label: str) -> None:

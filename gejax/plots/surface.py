@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.patches import Patch
 from matplotlib.ticker import LogFormatter, LogLocator
 from scipy.interpolate import RBFInterpolator
 from scipy.special import logit, ndtri
 
 from gejax.fitted import Fit
-from gejax.inference.intervals import clouds
+from gejax.inference.intervals import clouds, size_for
 from gejax.numerics.cloud import Size
 from gejax.numerics.lattice import lattice
 from gejax.plots.style import DATA, FIT, finish
@@ -21,7 +22,7 @@ class _Plain(LogFormatter):
     """Labels the ticks that `LogFormatter` would, as ordinary numbers."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return f"{x:.6g}" if super().__call__(x, pos) else ""
+        return f"{x:.8g}" if super().__call__(x, pos) else ""
 
 
 def likelihood(fit: Fit, ax: Any, level: float | None, label: str) -> None:
@@ -29,42 +30,37 @@ def likelihood(fit: Fit, ax: Any, level: float | None, label: str) -> None:
 
     Each contour is labelled with its level as a χ² region in two parameters.
     """
-    size = Size()
+    size = size_for(fit.n - fit.n_censored)
     cloud = clouds(fit, np.array([0]), size)[0]
     finish(ax, "Likelihood", "shape", "scale", None)
     if np.isnan(cloud.weights[0, 0]):
-        ax.text(
-            0.5, 0.5, "The surface could not be integrated accurately.", ha="center", transform=ax.transAxes
-        )
+        ax.text(0.5, 0.5, "The surface could not be integrated accurately.", ha="center", transform=ax.transAxes)
         return
     drop = cloud.loglik - np.max(cloud.loglik)
     places = np.column_stack(
         [ndtri((np.arange(size.rows) + 0.5) / size.rows), logit(lattice(size.rows, size.nodes)[0])]
     )
-    near = drop > -25
+    near = (drop > -25) & (np.arange(size.rows) % (size.rows // Size().rows) == 0)
     smooth = RBFInterpolator(
         places[near], np.column_stack([np.log(cloud.scale), drop])[near], kernel="cubic", smoothing=1e-2
     )
-    along, across = np.meshgrid(np.linspace(*places[[0, -1], 0], 90), np.linspace(-4.5, 4.5, 60))
+    along, across = np.meshgrid(np.linspace(places[0, 0], places[-1, 0], 90), np.linspace(-4.5, 4.5, 60))
     log_scale, drop = smooth(np.column_stack([along.ravel(), across.ravel()])).T.reshape(2, *along.shape)
     shape, scale = np.exp(np.interp(along, places[:, 0], np.log(cloud.shape))), np.exp(log_scale)
     drop, heights = drop - drop.max(), np.log1p(-_LEVELS)
 
     ax.set(xscale="log", yscale="log")
-    ax.contourf(
-        shape, scale, drop, [*heights, 0], colors=[(FIT, alpha) for alpha in (0.08, 0.16, 0.26, 0.38)]
-    )
-    lines = ax.contour(shape, scale, drop, heights, colors=FIT, linewidths=0.8, linestyles="solid")
-    inside = drop > heights[0] - 1.5
+    shades = [(FIT, alpha) for alpha in (0.08, 0.18, 0.3, 0.45)]
+    ax.contourf(shape, scale, drop, [*heights, 0], colors=shades)
+    ax.contour(shape, scale, drop, heights, colors=FIT, linewidths=0.8, linestyles="solid")
+    inside = drop > heights[0] - 0.7
     ax.set(xlim=(shape[inside].min(), shape[inside].max()), ylim=(scale[inside].min(), scale[inside].max()))
-    ax.clabel(
-        lines, fmt={h: f"{level:.0%}" for h, level in zip(heights, _LEVELS, strict=True)}, fontsize="small"
-    )
+    keys = [Patch(facecolor=shade, label=f"{share:.0%}") for shade, share in zip(shades, _LEVELS, strict=True)]
     if fit.status == Status.OK:
-        ax.plot(fit.shape, fit.scale, "o", color=DATA, markersize=5, label="estimate")
-        ax.legend(loc="best", fontsize="small")
+        keys += ax.plot(fit.shape, fit.scale, "o", color=DATA, markersize=5, label="estimate")
     else:
         ax.set_title("Likelihood: highest at the shape's limit")
+    ax.legend(handles=keys[::-1], loc="best", fontsize="small")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(LogLocator(numticks=7))
         axis.set_major_formatter(_Plain(minor_thresholds=(2, 0.5)))

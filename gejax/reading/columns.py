@@ -35,9 +35,7 @@ def choose(columns: list[Column], requests: Requests, notes: list[str]) -> Choic
     free = [column for column in free if column is not values]
     state = asked.get("--censored-column") or asked.get("--failed-column")
     if not asked.keys() & {"--censored-column", "--failed-column"}:
-        state = _only(
-            [c for c in free if status.is_status(c)], "status", "--censored-column or --failed-column"
-        )
+        state = _only([c for c in free if status.is_status(c)], "status", "--censored-column or --failed-column")
         flags = [column for column in free if status.is_flags(column)]
         if state is None and flags and "--column" not in asked:
             raise flags[0].error(flags[0].sample[0], f"may be a status. {status.options(flags[0])}")

@@ -91,9 +91,7 @@ def _separates(lines: Lines, data: Lines, delimiter: str) -> bool:
     return 2 * parted > len(rows) or (parted > 0 and len(header) > 1 and delimiter != SPACE)
 
 
-def _is_delimiter(
-    lines: Lines, data: Lines, example: tuple[int, str], mark: str, decimal: str | None
-) -> bool:
+def _is_delimiter(lines: Lines, data: Lines, example: tuple[int, str], mark: str, decimal: str | None) -> bool:
     """For lines such as `17,88` or `1 364`: two cells (True) or one number (False)?"""
     above = _above(lines, data)
     header = split_line(above, mark)
@@ -113,9 +111,7 @@ def _is_delimiter(
         return False  # rows of a table are equally long, and its numbers have no leading zeros
     if not flags and above and max(widths) == 2 and (len(header) == 1 or (mark == SPACE and len(header) > 2)):
         return False  # one name, so one column
-    one = (
-        "--delimiter none" if mark == SPACE else "--decimal ',' (decimal comma) or --decimal '.' (thousands)"
-    )
+    one = "--delimiter none" if mark == SPACE else "--decimal ',' (decimal comma) or --decimal '.' (thousands)"
     raise ReadError(
         f"Row {example[0]}: {quote(example[1])} can be one number or several. For one number, pass {one}; "
         f"for several, pass --delimiter {'space' if mark == SPACE else quote(mark)}."

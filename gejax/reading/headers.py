@@ -23,9 +23,7 @@ _UNIT = re.compile(r"[(\[]\D*[)\]]|-|h|hrs?|hours|s|sec|min|d|days|years|cycles|
 
 def words(header: str) -> list[str]:
     """The lower-case words of a header: `IsCensored`, `is_censored` and `Is censored?` are alike."""
-    return re.findall(
-        r"[^\W_]+", re.sub(r"(?<=[A-Za-z][a-z])(?=[A-Z][a-z]{2})", " ", header[:200]).casefold()
-    )
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[A-Za-z][a-z])(?=[A-Z][a-z]{2})", " ", header[:200]).casefold())
 
 
 def role(header: str) -> Role | None:

@@ -8,9 +8,7 @@ from numpy.typing import NDArray
 from gejax.reading.errors import ReadError, quote
 from gejax.reading.grid import Column, Stored
 
-MISSING = frozenset(
-    ["", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null", "None"]
-)
+MISSING = frozenset(["", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null", "None"])
 
 _GROUPING = " \u00a0\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a\u202f\u205f\u3000'’ʼ"
 _OTHER = {".": ",", ",": "."}

@@ -114,9 +114,7 @@ def _convert(
         notes.append(f"The 0 in row {source.rows[0]} was read as a value. If it is a header, remove it.")
     with np.errstate(all="ignore"):
         if len(values) > 4 and values[-1] > 0 and np.isclose(values[:-1].sum(), values[-1], 1e-9, 0):
-            notes.append(
-                f"Row {kept(source).rows[-1]} is the sum of the others. If it is a total, remove it."
-            )
+            notes.append(f"Row {kept(source).rows[-1]} is the sum of the others. If it is a total, remove it.")
     if counts is not None and not counts.all():
         if not (used := counts > 0).any():
             raise ReadError("Every count is 0. Choose another --count-column, or pass --count-column none.")
@@ -132,9 +130,7 @@ def _refuse_summary(labels: Column, repeats: bool) -> None:
     """Refuse a row labelled Total or Mean. Where labels repeat by design, such a label must not."""
     for cell in filter(_SUMMARY.fullmatch, dict.fromkeys(labels.cells)):
         if not repeats or labels.cells.count(cell) == 1:
-            raise labels.error(
-                cell, "marks a summary, not a unit. Remove the row, or rename it if it is one."
-            )
+            raise labels.error(cell, "marks a summary, not a unit. Remove the row, or rename it if it is one.")
 
 
 def _counts(column: Column, decimal: str | None) -> NDArray[np.int64]:

@@ -37,13 +37,9 @@ def compute(population: Population, method: Method, chunk: Chunk) -> Columns:
         status = fit.status
         if series.interval:
             ends = _interval_ends(fit, population, chunk)
-            columns = {
-                f"{t}_{end}": ends[:, i, j] for i, t in enumerate(TARGETS) for j, end in enumerate(ENDS)
-            }
+            columns = {f"{t}_{end}": ends[:, i, j] for i, t in enumerate(TARGETS) for j, end in enumerate(ENDS)}
         else:
-            columns = dict(
-                zip(TARGETS, (fit.shape, fit.scale, fit.loc, *fit.quantile(QUANTILES).T), strict=True)
-            )
+            columns = dict(zip(TARGETS, (fit.shape, fit.scale, fit.loc, *fit.quantile(QUANTILES).T), strict=True))
     return {"replication": np.arange(chunk.start, chunk.stop), "status": status.astype(np.int8), **columns}
 
 
@@ -54,9 +50,7 @@ def _own_estimates(population: Population, method: OwnEstimator, x: NDArray) -> 
     if quantiles is None:
         points = np.broadcast_to(QUANTILES, (len(x), len(QUANTILES)))
         quantiles = law_values(population.family, "quantile", found, np.zeros(len(x)), points)
-    return status, np.where(
-        status[:, None] <= Status.SHAPE_LIMIT, np.column_stack([*found, quantiles]), np.nan
-    )
+    return status, np.where(status[:, None] <= Status.SHAPE_LIMIT, np.column_stack([*found, quantiles]), np.nan)
 
 
 def _interval_ends(fit: Fit, population: Population, chunk: Chunk) -> NDArray:
@@ -65,19 +59,13 @@ def _interval_ends(fit: Fit, population: Population, chunk: Chunk) -> NDArray:
     if series.interval == "calibrated":
         tails = (*interval_tails(series.level, "two-sided"), interval_tails(series.level, "lower")[0])
         found = all_bounds(fit, tails, {"quantile": np.array(QUANTILES)})
-        return np.concatenate(
-            [*(found[name][:, None] for name in Parameters._fields), found["quantile"]], axis=1
-        )
+        return np.concatenate([*(found[name][:, None] for name in Parameters._fields), found["quantile"]], axis=1)
 
     key = population.key(series.shape, series.n)
     boot = resample(fit, series.n_resamples, series.max_shape or np.inf, key, chunk.start)
 
     def ends(side: str) -> NDArray:
-        parameters = np.stack(
-            [boot.interval(name, series.level, side=side) for name in Parameters._fields], axis=-1
-        )
-        return np.concatenate(
-            [parameters, boot.quantile_interval(QUANTILES, series.level, side=side)], axis=-1
-        )
+        parameters = np.stack([boot.interval(name, series.level, side=side) for name in Parameters._fields], axis=-1)
+        return np.concatenate([parameters, boot.quantile_interval(QUANTILES, series.level, side=side)], axis=-1)
 
     return np.stack([*ends("two-sided"), ends("lower")[0]], axis=-1)

@@ -63,9 +63,7 @@ class Population:
         p = uniforms((*self.key(shape, n), 0), start, stop, n)
         if not self.censoring:
             return Data(self.quantiles(shape, p))
-        ends = -np.expm1(
-            np.log(uniforms((*self.key(shape, n), 1), start, stop, n)) * (1 / self.censoring - 1)
-        )
+        ends = -np.expm1(np.log(uniforms((*self.key(shape, n), 1), start, stop, n)) * (1 / self.censoring - 1))
         return Data(self.quantiles(shape, np.minimum(p, ends)), censored=ends < p)
 
 
@@ -80,20 +78,14 @@ class OwnEstimator:
         """The estimates, their status, and the result itself if it brings its own quantiles."""
         result = self.function(x)
         if hasattr(result, "loc"):
-            parts = {
-                name: getattr(result, name)
-                for name in (*Parameters._fields, "status")
-                if hasattr(result, name)
-            }
+            parts = {name: getattr(result, name) for name in (*Parameters._fields, "status") if hasattr(result, name)}
         elif isinstance(result, Mapping):
             parts = dict(result)
         else:
-            is_triple = np.iterable(result) and len(result) == 3
+            is_triple = np.iterable(result) and len(tuple(result)) == 3
             parts = dict(zip(Parameters._fields, result, strict=True)) if is_triple else {}
         if not all(name in parts and jnp.ndim(parts[name]) == 0 for name in Parameters._fields):
-            raise ValueError(
-                "a study's own estimator must map one sample to three numbers: (shape, scale, loc)"
-            )
+            raise ValueError("a study's own estimator must map one sample to three numbers: (shape, scale, loc)")
         found = Parameters(*(jnp.asarray(parts[name], x.dtype) for name in Parameters._fields))
         valid = (found.shape > 0) & (found.scale > 0) & jnp.isfinite(sum(found))
         status = jnp.asarray(parts.get("status", Status.OK), jnp.int32)
@@ -126,23 +118,18 @@ def as_methods(methods: Any, population: Population) -> dict[str, Method]:
         pairs = list(methods.items())
     else:
         pairs = [
-            (getattr(method, "__name__", "own") if callable(method) else method, method)
-            for method in listed(methods)
+            (getattr(method, "__name__", "own") if callable(method) else method, method) for method in listed(methods)
         ]
     built_in, found = (*METHODS, _CONDITIONAL), dict[str, Method]()
     for label, method in pairs:
         if not callable(method) and method not in built_in:
-            raise ValueError(
-                f"unknown method {method!r}: choose from {', '.join(built_in)}, or pass a function"
-            )
+            raise ValueError(f"unknown method {method!r}: choose from {', '.join(built_in)}, or pass a function")
         if (
             not isinstance(label, str)
             or label in found
             or (label != method and (label in built_in or not callable(method)))
         ):
-            raise ValueError(
-                f"each method needs a name of its own, and a built-in one keeps its name: not {label!r}"
-            )
+            raise ValueError(f"each method needs a name of its own, and a built-in one keeps its name: not {label!r}")
         if population.censoring and method not in (*GENERAL_METHODS, _CONDITIONAL):
             raise ValueError(f"method {label!r} cannot take censored data: use 'lpf' or 'mle'")
         if callable(method):

@@ -17,9 +17,7 @@ FORMAT_VERSION = 1
 IDENTITY = ("family", "seed", "censoring")
 
 
-def describe(
-    folder: Path, population: Population, methods: dict[str, Method], design: dict, cut: float
-) -> dict:
+def describe(folder: Path, population: Population, methods: dict[str, Method], design: dict, cut: float) -> dict:
     """Users' own code is known by its answers on a fixed input, so a change to it cannot mix into old results."""
     known = (read_manifest(folder) or {}).get("fingerprints", {})
     family, first, fingerprints = population.family, next(iter(design)), {}
@@ -36,9 +34,7 @@ def describe(
             columns = compute(population, method, Chunk(Series(name, shape, n), 0, 4))
             values = np.concatenate([columns[target] for target in TARGETS[:3]]).tolist()
         fingerprints[name] = {"cell": [shape, n], "values": [repr(value) for value in values]}
-    truth = {
-        repr(shape): population.truth(shape) for shape in dict.fromkeys(series.shape for series in design)
-    }
+    truth = {repr(shape): population.truth(shape) for shape in dict.fromkeys(series.shape for series in design)}
     if not np.isfinite(list(truth.values())).all():
         raise ValueError(f"the {family.name} family's quantiles are not finite at all of these shapes")
     return {
@@ -70,22 +66,15 @@ def read_manifest(folder: Path) -> dict | None:
             _ = [manifest[key] for key in (*IDENTITY, "max_shape", "truth", "fingerprints", "versions")]
             planned(manifest)
     except (ValueError, KeyError, TypeError) as error:
-        raise ValueError(
-            f"{path} is damaged, or is no gejax manifest: restore it, or choose a new folder"
-        ) from error
+        raise ValueError(f"{path} is damaged, or is no gejax manifest: restore it, or choose a new folder") from error
     if newer:
-        raise ValueError(
-            f"{folder} has format version {manifest['format_version']}: upgrade gejax to open it"
-        )
+        raise ValueError(f"{folder} has format version {manifest['format_version']}: upgrade gejax to open it")
     return manifest
 
 
 def planned(manifest: dict) -> dict[Series, int]:
     """Each series that some run asked for, with the most replications asked."""
-    return {
-        Series(*(entry[name] for name in Series._fields)): entry["replications"]
-        for entry in manifest["design"]
-    }
+    return {Series(*(entry[name] for name in Series._fields)): entry["replications"] for entry in manifest["design"]}
 
 
 def merged(folder: Path, old: dict | None, new: dict) -> dict:
@@ -97,9 +86,7 @@ def merged(folder: Path, old: dict | None, new: dict) -> dict:
         if not np.allclose(before, now, rtol=1e-6, atol=0, equal_nan=True):
             differences.append(f"its {name} gave other results than the one of that name now does")
     if differences:
-        raise ValueError(
-            f"{folder} holds a different study: {'; '.join(differences)}. Choose another folder."
-        )
+        raise ValueError(f"{folder} holds a different study: {'; '.join(differences)}. Choose another folder.")
     design = planned(old)
     design |= {series: max(count, design.get(series, 0)) for series, count in planned(new).items()}
     return new | {
@@ -111,6 +98,4 @@ def merged(folder: Path, old: dict | None, new: dict) -> dict:
 
 
 def versions() -> dict[str, str]:
-    return {"gejax": gejax.__version__} | {
-        name: version(name) for name in ("jax", "jaxlib", "numpy", "pyarrow")
-    }
+    return {"gejax": gejax.__version__} | {name: version(name) for name in ("jax", "jaxlib", "numpy", "pyarrow")}

@@ -20,9 +20,7 @@ from gejax.study.store import Store
 class Study:
     """The results of `gejax.simulate`. They stay on disk, and are read a cell at a time."""
 
-    def __init__(
-        self, store: Store, design: dict[Series, int], family: str | Family, keep_alive: Any = None
-    ) -> None:
+    def __init__(self, store: Store, design: dict[Series, int], family: str | Family, keep_alive: Any = None) -> None:
         self._store, self._design, self._family, self._keep_alive = store, design, family, keep_alive
 
     def summary(self, max_shape: float | str | None = "as run") -> pd.DataFrame:
@@ -37,9 +35,7 @@ class Study:
     def coverage(self) -> pd.DataFrame:
         """A row for each kind of interval and target, for a study that was run with `intervals=`."""
         if not any(series.interval for series in self._design):
-            raise ValueError(
-                "this study measured no intervals: run it with intervals=['calibrated', 'bootstrap']"
-            )
+            raise ValueError("this study measured no intervals: run it with intervals=['calibrated', 'bootstrap']")
         return self._tabulate(True, summaries.coverage)
 
     def estimates(self) -> pd.DataFrame:
@@ -50,10 +46,7 @@ class Study:
 
     def sample(self, shape: float, n: int, replication: int) -> Any:
         """Draw a replication's sample again. With censoring, the pair (times, censored)."""
-        manifest, index = (
-            self._store.manifest,
-            as_integer(replication, "replication", 0, MAX_REPLICATIONS - 1),
-        )
+        manifest, index = (self._store.manifest, as_integer(replication, "replication", 0, MAX_REPLICATIONS - 1))
         population = Population(get_family(self._family), manifest["seed"], manifest["censoring"])
         data = population.draw(*as_grid([shape], [n])[0], index, index + 1)
         return data.x[0] if data.censored is None else (data.x[0], data.censored[0])
@@ -63,23 +56,16 @@ class Study:
         for series, count in self._design.items():
             if bool(series.interval) == intervals:
                 truth = manifest["truth"][repr(series.shape)]
-                labels = {
-                    "family": manifest["family"],
-                    "method": series.method,
-                    "shape": series.shape,
-                    "n": series.n,
-                }
+                labels = {"family": manifest["family"], "method": series.method, "shape": series.shape, "n": series.n}
                 if intervals:
-                    labels |= {
-                        "interval": series.interval,
-                        "level": series.level,
-                        "n_resamples": series.n_resamples,
-                    }
+                    labels |= {"interval": series.interval, "level": series.level, "n_resamples": series.n_resamples}
                 columns = summarise(self._store.load(series, count), truth)
                 frames.append(pd.DataFrame(labels | {"target": TARGETS, "true": truth} | columns))
                 short += count - columns["replications"]
         if short:
-            message = f"{short:,} results are missing or damaged, and are left out: run gejax.simulate again to add them"
+            message = (
+                f"{short:,} results are missing or damaged, and are left out: run gejax.simulate again to add them"
+            )
             warnings.warn(message, FitWarning, stacklevel=3)
         return pd.concat(frames, ignore_index=True)
 

@@ -23,16 +23,7 @@ from gejax.inference.percentile import as_max_shape
 from gejax.inputs import as_integer, as_seed, interval_tails
 from gejax.status import FitWarning
 from gejax.study.chunks import Chunk, Columns, compute
-from gejax.study.design import (
-    MAX_REPLICATIONS,
-    Method,
-    OwnEstimator,
-    Population,
-    Series,
-    as_grid,
-    as_methods,
-    listed,
-)
+from gejax.study.design import MAX_REPLICATIONS, Method, OwnEstimator, Population, Series, as_grid, as_methods, listed
 from gejax.study.manifest import describe
 from gejax.study.results import Study
 from gejax.study.store import writing
@@ -87,18 +78,14 @@ def simulate(
     size = as_integer(chunk_size, "chunk_size", 1, MAX_REPLICATIONS)
     threads = cores() if workers is None else as_integer(workers, "workers", 1, 4096)
     measures = [(), *_interval_kinds(intervals, level, n_resamples, cut, chosen)]
-    design = {
-        Series(name, *cell, *measure): count for measure in measures for name in chosen for cell in grid
-    }
+    design = {Series(name, *cell, *measure): count for measure in measures for name in chosen for cell in grid}
     if any(shape >= cut for shape, _ in grid):
         warnings.warn(f"max_shape={cut:g} rejects even the true shape: raise it", FitWarning, stacklevel=2)
 
     scratch = tempfile.TemporaryDirectory(prefix="gejax-") if out is None else None
     folder = Path(scratch.name if scratch else out).absolute()  # type: ignore[arg-type]
     with writing(folder, describe(folder, population, chosen, design, cut)) as store:
-        todo = [
-            chunk for series in design for chunk in store.missing(series, count, _chunk_rows(series, size))
-        ]
+        todo = [chunk for series in design for chunk in store.missing(series, count, _chunk_rows(series, size))]
         todo.sort(key=lambda chunk: (chunk.start, chunk.series.shape))  # neighbours compile different kernels
         shown = sys.stderr.isatty() if progress is None else progress
         with Progress(console=Console(stderr=True), disable=not (shown and todo)) as bar:
@@ -114,9 +101,7 @@ def simulate(
     return study
 
 
-def _interval_kinds(
-    intervals: Any, level: float, n_resamples: int, cut: float, methods: dict[str, Method]
-) -> list:
+def _interval_kinds(intervals: Any, level: float, n_resamples: int, cut: float, methods: dict[str, Method]) -> list:
     interval_tails(level, "two-sided")
     resamples = as_integer(n_resamples, "n_resamples", 1, 1_000_000)
     options = {"calibrated": (), "bootstrap": (resamples, cut if cut < np.inf else 0.0)}

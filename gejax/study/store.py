@@ -27,7 +27,9 @@ def _digest(*parts: Any, content: bytes = b"") -> str:
 
 def _stem(series: Series) -> str:
     """Readable, safe as a file name whatever the method is called, and unique by its digest."""
-    return f"{re.sub(r'[^A-Za-z0-9]+', '-', series.method)[:24]}_shape{series.shape:g}_n{series.n}_{_digest(series)[:8]}"
+    return (
+        f"{re.sub(r'[^A-Za-z0-9]+', '-', series.method)[:24]}_shape{series.shape:g}_n{series.n}_{_digest(series)[:8]}"
+    )
 
 
 @contextmanager
@@ -39,9 +41,7 @@ def writing(folder: Path, manifest: dict) -> Iterator["Store"]:
     try:
         lock.acquire(blocking=False)
     except filelock.Timeout:
-        raise ValueError(
-            f"another run is writing to {folder}: wait for it, or choose another folder"
-        ) from None
+        raise ValueError(f"another run is writing to {folder}: wait for it, or choose another folder") from None
     try:
         manifest = merged(folder, read_manifest(folder), manifest)
         write_atomically(folder / "manifest.json", json.dumps(manifest, indent=1, allow_nan=False).encode())
@@ -83,13 +83,9 @@ class Store:
     def missing(self, series: Series, count: int, size: int) -> list[Chunk]:
         """The chunks still to compute. Damaged ones are removed, and count as missing."""
         held = [chunk for chunk, _ in self._sound(series, count, prune=True)]
-        gaps = zip(
-            [0, *(chunk.stop for chunk in held)], [*(chunk.start for chunk in held), count], strict=True
-        )
+        gaps = zip([0, *(chunk.stop for chunk in held)], [*(chunk.start for chunk in held), count], strict=True)
         return [
-            Chunk(series, start, min(start + size, end))
-            for begin, end in gaps
-            for start in range(begin, end, size)
+            Chunk(series, start, min(start + size, end)) for begin, end in gaps for start in range(begin, end, size)
         ]
 
     def save(self, chunk: Chunk, columns: Columns) -> None:
@@ -108,6 +104,4 @@ class Store:
     def load(self, series: Series, count: int) -> Iterator[Any]:
         """The stored rows of the first `count` replications, as one Arrow table a chunk."""
         for chunk, content in self._sound(series, count):
-            yield (
-                pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False).slice(0, count - chunk.start)
-            )
+            yield (pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False).slice(0, count - chunk.start))

@@ -35,31 +35,19 @@ def accuracy(tables: Iterable[Any], truth: list[float], max_shape: float) -> dic
     kept, answered = np.zeros((2, 4, len(TARGETS)))
     statuses = np.zeros(len(Status), int)
     for table in tables:
-        values, status = (
-            np.column_stack([table[target].to_numpy() for target in TARGETS]),
-            table["status"].to_numpy(),
-        )
+        values, status = (np.column_stack([table[target].to_numpy() for target in TARGETS]), table["status"].to_numpy())
         kept += _power_sums(values[is_kept(values[:, 0], status, max_shape)] - truth)
         answered += _power_sums(values[status <= Status.SHAPE_LIMIT] - truth)
         statuses += np.bincount(status, minlength=len(Status))
-    answered[:, :3] = (
-        np.nan
-    )  # the parameters are infinite at the limit; only quantiles exist for every answer
+    answered[:, :3] = np.nan  # the parameters are infinite at the limit; only quantiles exist for every answer
     counts = {"replications": statuses.sum()} | {status.name.lower(): statuses[status] for status in Status}
-    return (
-        _accuracy(kept, "")
-        | {"rejected": 1 - kept[0] / statuses.sum()}
-        | _accuracy(answered, "_all")
-        | counts
-    )
+    return _accuracy(kept, "") | {"rejected": 1 - kept[0] / statuses.sum()} | _accuracy(answered, "_all") | counts
 
 
 @np.errstate(all="ignore")
 def coverage(tables: Iterable[Any], truth: list[float]) -> dict[str, Any]:
     """Columns with an entry for each target. Nothing is discarded: a sample without an interval is not covered."""
-    parts = [
-        np.array([[table[f"{t}_{end}"].to_numpy() for t in TARGETS] for end in ENDS]) for table in tables
-    ]
+    parts = [np.array([[table[f"{t}_{end}"].to_numpy() for t in TARGETS] for end in ENDS]) for table in tables]
     low, high, lower_bound = np.concatenate([np.zeros((len(ENDS), len(TARGETS), 0)), *parts], axis=-1)
     true, count = np.array(truth)[:, None], low.shape[1]
     events = {
@@ -74,10 +62,7 @@ def coverage(tables: Iterable[Any], truth: list[float]) -> dict[str, Any]:
         columns |= {name: share, f"{name}_se": np.sqrt(share * (1 - share) / count)}
     widths = high - low
     medians, errors = np.transpose([_median(row[~np.isnan(row)]) for row in widths])
-    shares = {
-        "unbounded": np.isinf(widths).sum(axis=1) / count,
-        "no_interval": np.isnan(widths).sum(axis=1) / count,
-    }
+    shares = {"unbounded": np.isinf(widths).sum(axis=1) / count, "no_interval": np.isnan(widths).sum(axis=1) / count}
     return columns | {"median_width": medians, "median_width_se": errors} | shares | {"replications": count}
 
 

@@ -44,9 +44,7 @@ def test_the_two_codings_are_opposite(read):
     assert read("t,status\n3,F\n5,S\n", failed_column="status").censored.tolist() == [False, True]
 
 
-@pytest.mark.parametrize(
-    "cell", ["1O.5", "l2.5", "12+", "<5", "12..5", "17 h", "inf", "2024-01-05", "1e999", "1_0"]
-)
+@pytest.mark.parametrize("cell", ["1O.5", "l2.5", "12+", "<5", "12..5", "17 h", "inf", "2024-01-05", "1e999", "1_0"])
 @pytest.mark.parametrize(("text", "row"), [("{}\n3\n5\n", 1), ("x\n{}\n3\n5\n", 2), ("x\n3\n\n{}\n5\n", 4)])
 def test_a_bad_cell_is_named_wherever_it_is(read, cell, text, row):
     with pytest.raises(ReadError) as caught:

@@ -56,9 +56,7 @@ def check(read, content, **options):
         return None
     assert len(table.values) > 0
     assert np.isfinite(table.values).all()
-    assert all(
-        len(x) == len(table.values) for x in (table.censored, table.counts, table.groups) if x is not None
-    )
+    assert all(len(x) == len(table.values) for x in (table.censored, table.counts, table.groups) if x is not None)
     assert all(note.isprintable() for note in table.notes)
     return table
 

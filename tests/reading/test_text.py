@@ -114,9 +114,7 @@ def test_columns_and_lists(read, text):
 
 
 @pytest.mark.parametrize("title", ["", "Table 3 lifetimes of 23 parts\n"])
-@pytest.mark.parametrize(
-    ("gap", "end"), [(", ", ", \n"), (",", ",\n"), (" ", "\n"), (",\t", ",\n"), (",", "\n")]
-)
+@pytest.mark.parametrize(("gap", "end"), [(", ", ", \n"), (",", ",\n"), (" ", "\n"), (",\t", ",\n"), (",", "\n")])
 def test_wrapped_lists(read, title, gap, end):
     values = np.random.default_rng(0).exponential(80, 23).round(2).tolist()
     text = end.join(gap.join(map(str, values[i : i + 6])) for i in range(0, 23, 6))

@@ -1,0 +1,95 @@
+"""Rebuild the paper's tables and figures as CSV, LaTeX and PNG."""
+
+import time
+from pathlib import Path
+
+import pandas as pd
+import paper_example
+from common import NAMES, QUANTILES, SHAPES, SIZES, STYLES, draw, options, peak_megabytes, scipy_ge_fit, seconds, show
+from matplotlib.figure import Figure
+from tables import write_table
+
+import gejax
+
+PRINTED_MINUTES = {"lpf": (2.8, 3.2, 3.6, 6.0), "lspf": (18.5 * 60, 27.07 * 60, 33.9 * 60, None)}
+
+
+def timing(out: Path, count: int) -> None:
+    rows = []
+    for index, n in enumerate(SIZES):
+        x = draw("ge", 1.5, (count, n))
+        for method, printed in PRINTED_MINUTES.items():
+            gejax.fit(x[:1], method=method)
+            row = {"method": NAMES[method], "n": n, "fits": count, "seconds": seconds(gejax.fit, x, method=method)}
+            rows.append(row | {"printed minutes": printed[index]})
+    write_table(out / "timing", pd.DataFrame(rows), "Time at shape 1.5; the paper's is for 25,000 fits on 40 cores.")
+    show("Timing", rows)
+
+
+def tables(out: Path, summary: pd.DataFrame) -> None:
+    named = summary.assign(method=summary.method.map(NAMES))
+    keys = ["shape", "n", "method"]
+
+    def spread(targets: list[str], measures: list[str]) -> pd.DataFrame:
+        wide = named.pivot(index=keys, columns="target", values=measures)
+        columns = {f"{t} {m}" if len(measures) > 1 else t: wide[m, t] for t in targets for m in measures}
+        return pd.DataFrame(columns).assign(rejected=named.groupby(keys).rejected.first()).reset_index()
+
+    write_table(
+        out / "parameters", spread(["shape", "scale", "loc"], ["bias", "rmse"]), "Bias and RMSE of the parameters."
+    )
+    for measure, caption in (("bias", "Bias"), ("rmse", "RMSE"), ("rmse_all", "RMSE, with no sample rejected,")):
+        write_table(
+            out / f"quantile_{measure}", spread([f"q{p}" for p in QUANTILES], [measure]), f"{caption} of the quantiles."
+        )
+
+
+def figure(path: Path, title: str, rows: pd.DataFrame, across: str, label: str, measures: dict[str, str]) -> None:
+    """A row of panels for each measure, and a column for each sample size."""
+    canvas = Figure(figsize=(12, 0.8 + 2.7 * len(measures)), layout="constrained")
+    axes = canvas.subplots(len(measures), len(SIZES), sharex=True, squeeze=False)
+    for line, (measure, name) in zip(axes, measures.items(), strict=True):
+        for ax, n in zip(line, SIZES, strict=True):
+            for method, style in STYLES.items():
+                # Where the MLE exists for under a tenth of the samples, those few say nothing about it.
+                cell = rows[(rows.n == n) & (rows.method == method) & ((rows.rejected < 0.9) | (measure == "rejected"))]
+                ax.plot(cell[across], cell[measure], linewidth=1, **style)
+            ax.axhline(0, color="0.7", linewidth=0.8, zorder=0)
+            ax.set(title=f"n = {n}" * (ax in axes[0]), xlabel=label * (ax in axes[-1]), ylabel=name * (ax is line[0]))
+    canvas.suptitle(title)
+    canvas.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=len(STYLES))
+    canvas.savefig(path, dpi=110)
+
+
+def figures(out: Path, summary: pd.DataFrame) -> None:
+    errors = {"bias": "bias", "rmse": "RMSE"}
+    for target, name in (("shape", "shape"), ("scale", "scale"), ("loc", "location")):
+        measures = errors | ({"rejected": "share rejected"} if target == "shape" else {})
+        rows = summary[summary.target == target]
+        figure(out / f"{name}.png", f"Estimates of the {name}", rows, "shape", "true shape", measures)
+    quantiles = summary[summary.target.str.startswith("q")]
+    for shape, rows in quantiles.assign(p=quantiles.target.str[1:].astype(float)).groupby("shape"):
+        figure(
+            out / f"quantiles_shape_{shape:g}.png", f"Quantiles at shape {shape:g}", rows, "p", "probability", errors
+        )
+
+
+if __name__ == "__main__":
+    start = time.perf_counter()
+    chosen = options(__doc__, out=Path("results/paper"), replications=10_000, seed=0)
+    baseline = draw("ge", 1.5, (40, 100))
+    scipy_seconds = seconds(scipy_ge_fit, baseline[:20])
+    study = gejax.simulate("ge", SHAPES, SIZES, list(NAMES), chosen.replications, chosen.seed, chosen.out / "study")
+    results = study.summary()
+    tables(chosen.out, results)
+    figures(chosen.out, results)
+    paper_example.rebuild(chosen.out, min(chosen.replications, 10_000), chosen.seed)
+    timing(chosen.out, min(25_000, 5 * chosen.replications // 2))
+    scipy_seconds += seconds(scipy_ge_fit, baseline[20:])
+    elapsed = time.perf_counter() - start - scipy_seconds
+    cost = {
+        "seconds": elapsed,
+        "in SciPy fits at n = 100": elapsed / scipy_seconds * len(baseline),
+        "peak MB": peak_megabytes(),
+    }
+    show(f"The whole paper is in {chosen.out}", [cost])
