@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import gejax
+from gejax.inference.intervals import all_bounds
+from tests.oracles import ELECTRICAL, draw, left_skewed
+
+pytestmark = pytest.mark.filterwarnings("ignore::gejax.FitWarning")
+P = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
+
+
+def brute_force_posterior(x, loc_min=-np.inf, censored=None):
+    """GE parameters drawn from a wide box, weighted by the likelihood and the prior dγ dα/α dβ/β^1.5."""
+    box = stats.qmc.Sobol(3, seed=0).random(2**18)
+    shape, scale = (0.01 + 1.8 * box[:, 0]) ** -2, np.exp(3.3 + 2.7 * box[:, 1])
+    root = 0.001 + 3.5 * box[:, 2]  # the square root of (x₁ - loc) / scale
+    loc = (x if censored is None else x[~censored]).min() - scale * root**2
+    z = np.maximum((x - loc[:, None]) / scale[:, None], 1e-300)
+    log_cdf = np.log(-np.expm1(-z))
+    terms = np.log(shape / scale)[:, None] - z + (shape[:, None] - 1) * log_cdf
+    if censored is not None:
+        terms[:, censored] = np.log1p(-np.exp(shape[:, None] * log_cdf[:, censored]))
+    return shape, scale, loc, special.softmax(np.where(loc > loc_min, terms.sum(1) + np.log(scale * root), -np.inf))
+
+
+@pytest.mark.parametrize("data", [{}, {"loc_min": 0.0}, {"censored": np.arange(40) % 8 == 3}], ids=str)
+def test_bounds_cut_the_stated_posterior(data):
+    fit = gejax.fit(ELECTRICAL, **data)
+    shape, scale, loc, weights = brute_force_posterior(ELECTRICAL, **data)
+    lives = loc - scale * np.log1p(-(P[:, None] ** (1 / shape)))
+    survival = 1 - (-np.expm1(-(100 - loc) / scale)) ** shape
+    pairs = [
+        (shape, fit.interval("shape", 0.9)),
+        (scale, fit.interval("scale", 0.9)),
+        (survival, fit.survival_interval(100, 0.9)),
+    ]
+    pairs += zip(lives, np.transpose(fit.quantile_interval(P, 0.9)), strict=True)
+    for values, (low, high) in pairs:
+        assert [weights[values < low].sum(), weights[values > high].sum()] == pytest.approx([0.05, 0.05], abs=0.008)
+    if "loc_min" in data:
+        assert 0 == fit.interval("loc")[0] < fit.interval("loc")[1] < ELECTRICAL.min()
+
+
+def test_a_known_location_gives_the_exact_lognormal_intervals():
+    x = draw("lognormal", 0.8, 25)
+    fit, logs = gejax.fit(x, "lognormal", loc=0), np.log(x)
+    np.testing.assert_allclose(
+        np.log(fit.interval("scale")), stats.t.interval(0.95, 24, logs.mean(), stats.sem(logs)), atol=0.004
+    )
+    np.testing.assert_allclose(
+        fit.interval("shape"), np.sqrt(25 * logs.var() / stats.chi2.ppf([0.975, 0.025], 24)), rtol=0.004
+    )
+    assert fit.interval("loc") == (0, 0)
+
+
+def test_sides_units_and_batches():
+    fit = gejax.fit(ELECTRICAL)
+    low, high = fit.quantile_interval(0.1, 0.9)
+    assert fit.quantile_interval(0.1, side="lower") == (pytest.approx(low), np.inf)
+    assert fit.quantile_interval(0.1, side="upper") == (-np.inf, pytest.approx(high))
+    assert fit.survival_interval(high, side="upper") == (0, pytest.approx(0.9, abs=0.002))
+    batch = gejax.fit([1e9 * ELECTRICAL[::-1] + 1e9, np.ones(40), *[ELECTRICAL] * 9])
+    found = np.array(batch.quantile_interval([0.1], 0.9))[..., 0]
+    np.testing.assert_allclose(found[:, [0, 10]].T, [1e9 * np.array([low, high]) + 1e9, [low, high]], rtol=1e-7)
+    assert np.isnan(found[:, 1]).all()
+
+
+def test_what_the_data_cannot_bound_is_infinite():
+    fit = gejax.fit(left_skewed())
+    assert fit.status == gejax.Status.SHAPE_LIMIT
+    assert 1 < fit.interval("shape")[0] < fit.interval("shape")[1] == np.inf
+    assert -np.inf == fit.interval("loc")[0] < fit.interval("loc")[1] < left_skewed().min()
+    assert np.isfinite([fit.interval("scale"), *np.transpose(fit.quantile_interval(P))]).all()
+    assert fit.quantile_interval(0)[0] == -np.inf
+    assert np.isfinite(gejax.fit(ELECTRICAL).interval("shape")).all()
+
+
+@pytest.mark.parametrize("n", [10, 5000])
+def test_doubling_every_grid_moves_little(n):
+    fit = gejax.fit([draw("ge", shape, n) for shape in (0.5, 3)])
+    coarse, fine = (all_bounds(fit, (0.025, 0.975), {"quantile": P}, finer)["quantile"] for finer in (False, True))
+    assert np.max(np.abs(coarse - fine) / np.diff(fine)) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"parameter": "beta"}, "shape, scale, loc"),
+        ({"level": 95}, "between 0 and 1"),
+        ({"side": "left"}, "lower"),
+        ({"level": 1 - 1e-9}, "0.9999"),
+    ],
+)
+def test_bad_requests(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        gejax.fit(ELECTRICAL).interval(**{"parameter": "shape"} | arguments)

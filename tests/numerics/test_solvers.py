@@ -1,0 +1,65 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from gejax.numerics import quadrature
+from gejax.numerics.lattice import lattice, lattice_quantiles
+from gejax.numerics.newton import Problem, exact, newton
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+
+@jax.jit
+def log_gamma_integral(k, shift, stretch, panels):
+    """log Γ(k), as ∫ exp(k y - e^y) dy, from a frame that is off by `shift` widths and a factor of `stretch`."""
+    width = jnp.sqrt(jax.scipy.special.polygamma(1, k))
+    frame = quadrature.new_frame(jax.scipy.special.digamma(k) + shift * width, stretch * width)
+    result = quadrature.integrate(lambda y: (k * y - jnp.exp(y), ()), frame._replace(panels=panels))
+    return result.log, result.error
+
+
+@pytest.mark.parametrize("k", [0.05, 0.5, 1.0, 30.0, 1e4], ids=["slow tail", "pole", "Gumbel", "bell", "needle"])
+def test_the_reported_error_is_true(k):
+    for shift, stretch, panels in np.broadcast(*np.ix_([-1.0, 0.0, 0.7], [0.7, 1.0, 1.5], [1.0, 2.0, 5.0])):
+        value, error = log_gamma_integral(k, shift, stretch, panels)
+        assert abs(value - special.gammaln(k)) <= error + 1e-10
+    assert log_gamma_integral(k, 0.0, 1.0, 12.0)[1] < 1e-8
+
+
+def test_a_kink_is_cut_out():
+    frame = quadrature.new_frame(jnp.zeros(()), jnp.ones(()))._replace(panels=jnp.array(4.0))
+    result = quadrature.integrate(lambda y: (-jnp.abs(y - 0.3), ()), frame, kinks=jnp.array([0.3, np.inf]))
+    assert abs(result.log - np.log(2)) < 1e-7
+    assert abs(result.mean - 0.3) < 1e-6
+
+
+def solve(objective, start, **options):
+    return jax.jit(lambda *start: newton(Problem(exact(objective), start, **options)))(*map(float, start))
+
+
+def test_newton_follows_a_curved_valley_from_a_convex_start():
+    found = solve(lambda a, b: -((1 - a) ** 2) - 100 * (b - a * a) ** 2, (-1.2, 3.0))
+    assert found.converged
+    np.testing.assert_allclose(found.x, 1, atol=1e-5)
+
+
+def test_newton_ends_on_a_bound_with_the_rest_at_their_best():
+    found = solve(lambda a, b: -a - (b - a) ** 2, (2.0, 0.0), bounds=(0.25, 5.0))
+    assert found.converged
+    assert found.x[0] == 0.25
+    assert found.x[1] == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("objective", [lambda a, b: a * a - b * b, lambda a, b: jnp.nan * a * b], ids=["saddle", "nan"])
+def test_newton_does_not_claim_what_is_no_maximum(objective):
+    assert not solve(objective, (0.0, 0.0)).converged
+
+
+def test_lattice_quantiles_of_a_lognormal():
+    a, y = lattice(1000, 8)
+    score = (stats.norm.ppf((np.arange(1000) + 0.5) / 1000) + stats.norm.ppf(a))[:, None] + stats.norm.ppf(y)
+    levels = np.array([0.025, 0.05, 0.5, 0.975])
+    found = lattice_quantiles(np.exp(score / 3**0.5), np.full(y.shape, 1 / y.size), levels, 0.3)
+    np.testing.assert_allclose(found, stats.lognorm(1).ppf(levels), rtol=0.01)

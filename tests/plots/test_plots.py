@@ -1,0 +1,47 @@
+import io
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import gejax
+from tests.oracles import ELECTRICAL, LAWS, draw, integrated, left_skewed
+
+pytestmark = pytest.mark.filterwarnings("ignore::gejax.FitWarning")
+
+
+@pytest.mark.parametrize("x", [left_skewed(), draw("ge", 0.15, 50), 1e9 + ELECTRICAL], ids=["limit", "pole", "offset"])
+def test_hard_fits_draw_four_finite_panels(x):
+    figure = gejax.fit(x).plot(label="$\\oops$")
+    figure.savefig(io.BytesIO(), dpi=30)
+    assert len(figure.axes) == 4
+    assert figure.axes[0].get_xlabel() == "$\\oops$"
+    assert all(np.isfinite([ax.get_xlim(), ax.get_ylim()]).all() and ax.collections for ax in figure.axes)
+
+
+def test_curves_on_a_users_axes_are_the_fitted_law():
+    fit, figure = gejax.fit(ELECTRICAL), Figure()
+    law, (left, middle, right) = LAWS["ge"](fit.shape, fit.loc, fit.scale), figure.subplots(1, 3)
+    for kind, ax in (("cdf", left), ("hazard", middle), ("probability", right)):
+        assert fit.plot(kind, ax=ax, level=None) is figure
+    (t, shares), (_, steps) = (line.get_data() for line in left.lines)
+    np.testing.assert_allclose(shares, law.cdf(t), atol=1e-12)
+    np.testing.assert_allclose(steps[:-1], np.arange(41) / 40, atol=1e-12)
+    t, rate = middle.lines[0].get_data()
+    np.testing.assert_allclose(rate, law.pdf(t) / law.sf(t))
+    across, up = np.exp(right.lines[1].get_data()) + fit.loc
+    np.testing.assert_allclose([across, law.cdf(up)], [np.sort(ELECTRICAL), (np.arange(40) + 0.5) / 40])
+
+
+def test_the_95_percent_contour_lies_three_units_below_the_maximum():
+    fit = gejax.fit(ELECTRICAL)
+    points = fit.plot("likelihood").axes[0].collections[1].get_paths()[1].vertices
+    drops = [integrated("ge", ELECTRICAL, *point)[0] - fit.loglik for point in points[::15]]
+    np.testing.assert_allclose(drops, np.log(0.05), atol=0.08)
+
+
+def test_what_cannot_be_drawn_says_why():
+    with pytest.raises(ValueError, match="batch"):
+        gejax.fit([ELECTRICAL, ELECTRICAL]).plot()
+    with pytest.raises(ValueError, match="choose from"):
+        gejax.fit(ELECTRICAL).plot("qq")
