@@ -29,10 +29,7 @@ def left_skewed(n=40, seed=0):
 def likelihood(family, x, shape, scale, loc, censored=None, resolution=None):
     """The ordinary log-likelihood, for any array of locations."""
     law, y = LAWS[family](shape, 0, scale), x - np.asarray(loc)[..., None]
-    if resolution is None:
-        terms = law.logpdf(y)
-    else:
-        terms = np.log(law.sf(y - resolution / 2) - law.sf(y + resolution / 2))
+    terms = law.logpdf(y) if resolution is None else np.log(law.sf(y - resolution / 2) - law.sf(y + resolution / 2))
     return (terms if censored is None else np.where(censored, law.logsf(y), terms)).sum(-1)
 
 

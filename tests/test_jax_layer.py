@@ -6,6 +6,7 @@ import pytest
 import gejax
 from experiments import paper_formulas as paper
 from experiments.shared_shape import fit_shared_shape
+from gejax.numerics.special import log
 from tests.oracles import ELECTRICAL, draw, integrated, left_skewed, triple
 
 pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.filterwarnings("ignore::gejax.FitWarning")]
@@ -51,8 +52,8 @@ def test_loglik_of_another_family_follows_the_callers_precision():
 
 
 def by_refits(read, x, direction, **options):
-    up, down = read(gejax.fit([x + 1e-3 * direction, x - 1e-3 * direction], **options)).T
-    return (up - down) / 2e-3
+    up, down = read(gejax.fit([x + 1e-4 * direction, x - 1e-4 * direction], **options)).T
+    return (up - down) / 2e-4
 
 
 def test_reverse_mode_through_lpf_and_through_its_limit():
@@ -75,6 +76,14 @@ def test_forward_mode_through_the_other_methods(method):
     values, slopes = jax.jit(lambda x: jax.jvp(parameters, (x,), (direction,)))(ELECTRICAL)
     np.testing.assert_allclose(values, triple(gejax.fit(ELECTRICAL, method=method)), rtol=1e-9)
     np.testing.assert_allclose(slopes, by_refits(triple, ELECTRICAL, direction, method=method), rtol=1e-5)
+
+
+def test_second_derivatives_survive_a_scan():
+    def scanned(x):
+        return jax.lax.map(log, x[None]).sum()
+
+    x = np.array([1e-3, 0.7, 5.0])
+    np.testing.assert_allclose(np.diag(jax.hessian(lambda x: scanned(x) ** 2)(x)), 2 * (1 - np.log(x).sum()) / x**2)
 
 
 def test_a_shape_shared_by_copies_of_one_sample_is_its_own():

@@ -24,9 +24,8 @@ PLAIN_NODES = 384
 
 def lpf(family: Family, sample: Sample, optimizer: Any, loc_rule: str) -> Estimate:
     conditional = loc_rule == "conditional"
-    search = maximise(
-        partial(_pose, family, conditional), partial(_plain, family), sample, sample.n, optimizer, chart_ends(family)
-    )
+    pose, plain = partial(_pose, family, conditional), partial(_plain, family)
+    search = maximise(pose, plain, sample, sample.n, optimizer, chart_ends(family), to_law=family._limit is not None)
     shape, scale = chart.parameters(family, *search.x)
     if conditional:
         u = equal_to(partial(_plain_mean, family), _mean_at(search.memory, search.x), (search.x, sample, search.memory))

@@ -13,10 +13,20 @@ from jax.scipy.special import logsumexp
 
 from gejax.estimators import chart, integrand
 from gejax.estimators.fixed_location import fit_scale, without_minimum
-from gejax.estimators.result import Estimate, chart_ends, conclude, maximise, merge, minimum_rule
+from gejax.estimators.result import (
+    Estimate,
+    chart_ends,
+    conclude,
+    limit_reach,
+    maximise,
+    merge,
+    minimum_rule,
+    uses_limit_law,
+)
 from gejax.estimators.sample import Sample
 from gejax.families import Family
 from gejax.numerics import quadrature
+from gejax.numerics.implicit import equal_to
 from gejax.numerics.jets import Jet, Point, log_integral_jet, raw_moments
 from gejax.numerics.newton import Problem, select
 from gejax.status import Status
@@ -49,12 +59,14 @@ def lspf(family: Family, sample: Sample, optimizer: Any) -> Estimate:
     stages = lax.scan(stage, (without_minimum(sample), jnp.zeros_like(u)), length=2)[1]
     (*_, first), (*fitted, second) = (jax.tree.map(lambda v, i=i: v[i], stages) for i in (0, 1))
     # Those two steps have no limit as the shape runs away, so the limit law takes its spread from the integral.
-    a = -search.memory.outer.centre
+    grid, t = search.memory, search.x[0]
+    onward = jnp.where(uses_limit_law(family, shape, search.status) & (family._limit is not None), t, 0)
+    a = grid.drift[0] * onward - grid.outer.centre
+    a = equal_to(partial(_plain_mean, family), a, ((t - limit_reach(t) * onward,), sample, grid))
     at_bound = (chart.parameters(family, search.x[0], a)[1], u)
     fitted = select(search.status == Status.SHAPE_LIMIT, at_bound, tuple(fitted))
-    limit = (a + search.memory.drift[0] * search.memory.t, limit_y)
     constant = integrand.log_constant(sample)
-    return conclude(family, sample, merge(search, first, second), (shape, *fitted), limit, constant)
+    return conclude(family, sample, merge(search, first, second), (shape, *fitted), (a, limit_y), constant)
 
 
 def _pose(family: Family, sample: Sample) -> Problem:
@@ -98,6 +110,15 @@ def _pose(family: Family, sample: Sample) -> Problem:
 
 
 def _plain(family: Family, x: Point, sample: Sample, grid: _Grid) -> Array:
+    return logsumexp(_plain_weights(family, x, sample, grid)[1])
+
+
+def _plain_mean(family: Family, arguments: tuple) -> Array:
+    b, log_weights = _plain_weights(family, *arguments)
+    return -jnp.sum(jax.nn.softmax(log_weights) * b)
+
+
+def _plain_weights(family: Family, x: Point, sample: Sample, grid: _Grid) -> tuple[Array, Array]:
     grid = lax.stop_gradient(grid)
     b, log_weights = quadrature.fixed_rule(*grid.outer[:2], _PLAIN_NODES)
 
@@ -111,4 +132,4 @@ def _plain(family: Family, x: Point, sample: Sample, grid: _Grid) -> Array:
     heights = rows(b, *lax.stop_gradient((x[0], sample)))
     matters = heights > jnp.nanmax(heights) - 80
     h = rows(jnp.where(matters, b, grid.outer.centre), x[0], sample)
-    return logsumexp(jnp.where(matters, h + log_weights, -jnp.inf))
+    return b, jnp.where(matters, h + log_weights, -jnp.inf)

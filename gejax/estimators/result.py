@@ -15,9 +15,10 @@ from gejax.families import Family
 from gejax.families.base import expected_minimum
 from gejax.families.distribution import Distribution, floats
 from gejax.numerics.implicit import at_maximum, equal_to
-from gejax.numerics.jets import Jet, Point
+from gejax.numerics.jets import Point
 from gejax.numerics.newton import Problem, Solution, newton, newton_step
 from gejax.numerics.optax_driver import optax_ascent
+from gejax.numerics.special import is_single
 from gejax.status import Status
 
 
@@ -93,10 +94,12 @@ def maximise(
     n: Array,
     optimizer: Any,
     ends: tuple[Status, Status],
+    to_law: bool = False,
 ) -> Search:
     """Solve pose(data), and differentiate the answer through the plain objective(x, data, memory).
 
     This is the one rule behind every method's derivatives. `ends` are the statuses at the two bounds.
+    With `to_law`, the derivative at the lower one is taken close to the limit law that answers there.
     """
     problem, n = pose(lax.stop_gradient(data)), lax.stop_gradient(n)
     found: Solution = newton(problem) if optimizer is None else optax_ascent(problem, optimizer, n)
@@ -105,13 +108,20 @@ def maximise(
     status = jnp.where(found.converged, status, jnp.where(found.abandoned, Status.NO_MAXIMUM, Status.NOT_CONVERGED))
 
     pinned = (low | high).astype(n.dtype)
-    x = at_maximum(lambda x, both: objective(x, *both), found.x, pinned, (data, found.memory))
+    level = found.jet._replace(gradient=tuple(jnp.zeros_like(g) for g in found.jet.gradient))
+    to_limit = newton_step(level, lambda _: -found.x[0])[0]
+    near = tuple(xi + jnp.where(low & to_law, limit_reach(n) * s, 0) for xi, s in zip(found.x, to_limit, strict=True))
+    moved = at_maximum(lambda x, both: objective(x, *both), near, pinned, (data, found.memory))
+    x = equal_to(lambda point: point, found.x, moved)
     value = equal_to(lambda args: objective(*args), found.jet.value, (x, data, found.memory))
     first, *rest = found.jet.gradient
     norm = jnp.sqrt(((1 - pinned) * first) ** 2 + sum(g * g for g in rest)) / n
-    level = Jet(value, tuple(jnp.zeros_like(g) for g in found.jet.gradient), found.jet.hessian)
-    to_limit = newton_step(level, lambda _: -found.x[0])[0]
     return Search(x, value, status.astype(jnp.int32), found.steps, norm, found.error, to_limit, found.memory)
+
+
+def limit_reach(like: Array) -> float:
+    """The share of the way from the bound on t to the limit law at which the plain formulas are still accurate."""
+    return 0.0 if is_single(like) else 0.99
 
 
 def merge(main: Search, *others: Search) -> Search:
@@ -137,7 +147,9 @@ def conclude(
         spread = jnp.exp(limit[0]) * sample.unit
         law = _where(at_limit, Parameters(shape, spread, sample.origin - spread * limit[1]), law)
         end = jnp.full_like(shape, jnp.inf if family.limit_power < 0 else 0)
-        end_scale = lax.stop_gradient(spread) / family._chart(end)[1]
+        width = family._chart(end)[1]
+        end_scale = jnp.where((width > 0) & (width < jnp.inf), spread, lax.stop_gradient(spread))
+        end_scale = jnp.where(width > 0, end_scale / jnp.where(width > 0, width, 1), jnp.inf)
         shown = _where(at_limit, Parameters(end, end_scale, -jnp.inf), shown)
     if family._far_limit:
         shown = shown._replace(

@@ -24,7 +24,7 @@ def at_maximum(objective: Callable[[Point, Any], Array], x: Point, pinned: Array
 @at_maximum.defjvp
 def _at_maximum_jvp(objective: Callable, primals: tuple, tangents: tuple) -> tuple[Point, Point]:
     x, (_, pinned, data) = at_maximum(objective, *primals), primals
-    score = jax.grad(lambda point, data: objective(tuple(point), data))
+    score = jax.jacfwd(lambda point, data: objective(tuple(point), data))
     point = jnp.stack(x)
     free = jnp.ones_like(point).at[0].set(1 - pinned)
     hessian = jax.jacfwd(score)(point, data) * jnp.outer(free, free) - jnp.diag(1 - free)
@@ -33,7 +33,7 @@ def _at_maximum_jvp(objective: Callable, primals: tuple, tangents: tuple) -> tup
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def equal_to(formula: Callable[[Any], Array], value: Array, data: Any) -> Array:
+def equal_to(formula: Callable[[Any], Any], value: Any, data: Any) -> Any:
     """Return value, a faster evaluation of formula(data), with the formula's derivative."""
     return value
 

@@ -24,7 +24,7 @@ class Problem(NamedTuple):
     bounds: tuple[float, float] = (-jnp.inf, jnp.inf)  # on the first variable
     memory: Any = ()  # carried from one evaluation to the next
     hopeless: Callable[[Point, Point], Array] | None = None  # (x, step): no maximum lies this way
-    sensitivity: Callable[[Point], Array] | None = None  # at least 1; tightens the tolerances
+    sensitivity: Callable[[Point], Array] | None = None  # at least 1; tightens the allowed error
 
 
 class Solution(NamedTuple):
@@ -43,12 +43,14 @@ def exact(objective: Callable[..., Array]) -> Evaluate:
 
 
 def tolerances(problem: Problem, x: Point) -> tuple[Array, Array]:
-    """The step that ends a search, whose square is the error left in x, and the objective's allowed error."""
+    """The step that ends a search, whose square is the error left in x, and the objective's allowed error.
+
+    The step is small enough that finite differences of refits see the estimator's derivative, not the search's.
+    """
     one = jnp.ones_like(x[0])
     if is_single(one):
         return 5e-3 * one, 1e-4 * one
-    factor = problem.sensitivity(x) if problem.sensitivity else one
-    return 4e-4 / jnp.sqrt(jnp.sqrt(factor)), 2e-6 / factor
+    return 4e-5 * one, 2e-6 / (problem.sensitivity(x) if problem.sensitivity else one)
 
 
 def size(step: Point) -> Array:
@@ -126,7 +128,9 @@ def newton(problem: Problem) -> Solution:
         finite = jnp.isfinite(sum(jax.tree.leaves(local)))
         blurred = error > ROUGH
         # The gain of a tiny step can drown in rounding, so such a step is taken on trust.
-        climbed = (local.value >= best.jet.value - 3 * (error + best.error)) | (size(step) < 2 * step_tolerance)
+        climbed = (local.value >= best.jet.value - 3 * (error + best.error)) | (
+            size(step) < jnp.maximum(2 * step_tolerance, 4e-4)
+        )
         accepted = finite & ~blurred & climbed
         onward, arrived = propose(problem, trial, local)
         converged = arrived & (error <= accurate)

@@ -40,8 +40,9 @@ def log(x: Array) -> Array:
     if _library_is_fast(x):
         return jnp.log(x)
     bits = lax.bitcast_convert_type(x, jnp.int64)
-    exponent = (bits - np.float64(math.sqrt(0.5)).view(np.int64)) >> 52
-    m = lax.bitcast_convert_type(bits - (exponent << 52), x.dtype)
+    exponent = jnp.minimum((bits - np.float64(math.sqrt(0.5)).view(np.int64)) >> 52, 1022)
+    # m is a product with x, not x's bits, because JAX forgets the rule below in a second derivative of a `scan`.
+    m = x * lax.bitcast_convert_type((1023 - exponent) << 52, x.dtype)
     # The [7/8] Padé form of log m = 2 atanh((m - 1) / (m + 1)). XLA copies cheap operations into each of
     # their consumers but never a division, so the one division comes last.
     a, b = (m - 1) ** 2, (m + 1) ** 2

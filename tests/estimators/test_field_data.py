@@ -56,8 +56,9 @@ def test_a_tie_among_full_precision_values_has_no_resolution():
 def test_a_large_tally_recovers_its_law():
     law = stats.weibull_min(1.5, 3, 10)
     edges = 3 + (law.ppf(0.1) - 3) * np.arange(26)
-    counts = np.round(1e5 * np.diff(law.cdf(edges)))
-    fit = gejax.fit((edges[1:] + edges[:-1]) / 2, "weibull", counts=counts, resolution=edges[1] - 3)
+    counts = np.round(1e5 * np.diff(law.cdf(edges), append=1))  # what lies past the last edge is censored there
+    times = np.append((edges[1:] + edges[:-1]) / 2, edges[-1])
+    fit = gejax.fit(times, "weibull", counts=counts, censored=np.arange(26) == 25, resolution=edges[1] - 3)
     np.testing.assert_allclose(triple(fit), [1.5, 10, 3], rtol=0.005)
 
 

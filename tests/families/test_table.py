@@ -37,10 +37,12 @@ def test_functions_match_scipy_into_both_tails(name, x64):
     x, found = jax.tree.map(np.asarray, evaluate(p, shapes))
     np.testing.assert_allclose(law.cdf(x[:, :4]), np.tile(p[:4], (3, 1)), rtol=1e-9)
     np.testing.assert_allclose(law.sf(x[:, 3:6]), np.tile(1 - p[3:], (3, 1)), rtol=1e-8)
-    for function in ("logpdf", "pdf", "cdf", "sf"):
+    for function in ("logpdf", "pdf", "cdf"):
         np.testing.assert_allclose(found[function], getattr(law, function)(x), rtol=1e-8, err_msg=function)
-    np.testing.assert_allclose(found["logsf"][:, 2:], law.logsf(x[:, 2:]), rtol=1e-8)
-    np.testing.assert_allclose(found["hazard"], law.pdf(x) / law.sf(x), rtol=1e-8)
+    sf = np.where(law.cdf(x) < 0.5, 1 - law.cdf(x), law.sf(x))  # exponweib.sf is 1 for any x below 1e-16
+    np.testing.assert_allclose(found["sf"], sf, rtol=1e-8)
+    np.testing.assert_allclose(found["logsf"][:, 2:], np.log(sf[:, 2:]), rtol=1e-8)
+    np.testing.assert_allclose(found["hazard"], law.pdf(x) / sf, rtol=1e-8)
 
 
 def test_ge_beyond_the_range_of_floats_and_of_its_support(x64):
@@ -71,7 +73,7 @@ def test_lpf_is_the_maximum_and_its_location_follows_the_papers_rule(name):
 
 @each_family
 def test_left_skewed_data_are_answered_by_the_limit_law(name):
-    x = left_skewed(seed=1)
+    x = 20 - draw("gamma", 1.2, 40)  # more skewed than the smallest extreme value law
     with pytest.warns(gejax.FitWarning, match="SHAPE_LIMIT.*loc_min"):
         fit = gejax.fit(x, name)
     assert fit.shape == (0 if name in ("lognormal", "invgauss") else np.inf)

@@ -10,11 +10,11 @@ from tests.oracles import ELECTRICAL, LAWS, draw, left_skewed
 
 
 def test_the_papers_bootstrap_intervals():
-    boot = gejax.bootstrap(gejax.fit(ELECTRICAL))
+    boot = gejax.bootstrap(gejax.fit(ELECTRICAL), 200_000)
     for name, printed in {"shape": (0.7102, 2.3575), "scale": (56.028, 132.2849), "loc": (-14.1289, 4.4647)}.items():
         values = getattr(boot, name)[boot.kept]
-        # Each end is a 2.5% point, known to ± 0.16% in either run; this allows three deviations of the difference.
-        assert [np.mean(values < printed[0]), np.mean(values > printed[1])] == pytest.approx([0.025, 0.025], abs=0.0066)
+        # The paper's 10,000 resamples place each 2.5% point to ± 0.16%; this allows three deviations.
+        assert [np.mean(values < printed[0]), np.mean(values > printed[1])] == pytest.approx([0.025, 0.025], abs=0.0048)
         np.testing.assert_allclose(boot.interval(name), np.percentile(values, [2.5, 97.5]), rtol=0.005)
     assert boot.rejected == np.mean(boot.shape > 12) < 0.005
     medians = LAWS["ge"](boot.shape, boot.loc, boot.scale).ppf(0.5)[boot.kept]

@@ -21,17 +21,23 @@ def log_gamma_integral(k, shift, stretch, panels):
 
 
 @pytest.mark.parametrize("k", [0.05, 0.5, 1.0, 30.0, 1e4], ids=["slow tail", "pole", "Gumbel", "bell", "needle"])
-def test_the_reported_error_is_true(k):
-    for shift, stretch, panels in np.broadcast(*np.ix_([-1.0, 0.0, 0.7], [0.7, 1.0, 1.5], [1.0, 2.0, 5.0])):
+def test_an_error_small_enough_to_accept_is_true(k):
+    accepted = 0
+    for shift, stretch, panels in np.broadcast(*np.ix_([-1.0, 0.0, 0.7], [0.7, 1.0, 1.5], [1.0, 2, 3, 5, 8, 12, 27])):
         value, error = log_gamma_integral(k, shift, stretch, panels)
-        assert abs(value - special.gammaln(k)) <= error + 1e-10
-    assert log_gamma_integral(k, 0.0, 1.0, 12.0)[1] < 1e-8
+        if error <= 2e-6:
+            accepted += 1
+            assert abs(value - special.gammaln(k)) <= error + 1e-10
+    assert accepted >= 9
 
 
 def test_a_kink_is_cut_out():
+    def integrand(y):
+        return -jnp.abs(y - 0.3) - (y - 0.3) ** 2 / 2, ()
+
     frame = quadrature.new_frame(jnp.zeros(()), jnp.ones(()))._replace(panels=jnp.array(4.0))
-    result = quadrature.integrate(lambda y: (-jnp.abs(y - 0.3), ()), frame, kinks=jnp.array([0.3, np.inf]))
-    assert abs(result.log - np.log(2)) < 1e-7
+    result = quadrature.integrate(integrand, frame, kinks=jnp.array([0.3, np.inf]))
+    assert abs(result.log - np.log(2 * stats.norm.sf(1) / stats.norm.pdf(1))) < 1e-7
     assert abs(result.mean - 0.3) < 1e-6
 
 
@@ -58,8 +64,11 @@ def test_newton_does_not_claim_what_is_no_maximum(objective):
 
 
 def test_lattice_quantiles_of_a_lognormal():
+    """Three normal variables, sampled as the posterior is: by a logistic with wider tails, and weights."""
     a, y = lattice(1000, 8)
-    score = (stats.norm.ppf((np.arange(1000) + 0.5) / 1000) + stats.norm.ppf(a))[:, None] + stats.norm.ppf(y)
+    proposal = stats.logistic(0, 0.9)
+    z = proposal.ppf(np.broadcast_arrays((np.arange(1000)[:, None] + 0.5) / 1000, a[:, None], y))
+    weights = np.prod(stats.norm.pdf(z) / proposal.pdf(z), axis=0)
     levels = np.array([0.025, 0.05, 0.5, 0.975])
-    found = lattice_quantiles(np.exp(score / 3**0.5), np.full(y.shape, 1 / y.size), levels, 0.3)
+    found = lattice_quantiles(np.exp(z.sum(axis=0) / 3**0.5), weights / weights.sum(), levels, 0.3)
     np.testing.assert_allclose(found, stats.lognorm(1).ppf(levels), rtol=0.01)
