@@ -24,7 +24,8 @@ _CHUNK_VALUES = 2**17
 _BLOCK_VALUES = 6400  # what a block's working arrays can hold and stay in cache
 _ACCELERATOR_VALUES = 2**20
 _WORTH_COMPILING = 10**6  # a batch with this many values gets a kernel that fits it closely
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+# Chunks already keep every core busy, so XLA's own splitting of each loop would only add hand-overs.
+_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 
 def cores() -> int:

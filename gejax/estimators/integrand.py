@@ -12,10 +12,11 @@ from jax.scipy.special import gammaln, logsumexp
 from gejax.estimators import chart
 from gejax.estimators.likelihood import loglik, loglik_terms
 from gejax.estimators.sample import Sample
-from gejax.families import Family
+from gejax.families import BUILT_IN, Family
 from gejax.numerics import quadrature
 from gejax.numerics.jets import Jet, Point, jet
 from gejax.numerics.newton import select
+from gejax.numerics.rewrite import with_fast_logs
 from gejax.numerics.special import log, softplus
 from gejax.numerics.sums import sum_terms
 
@@ -128,7 +129,8 @@ def tuned(family: Family, sample: Sample, y: Array, x: Point, free: int) -> Jet:
     h = jet(at_nodes, x[:free])
     if fast:
         return h
-    return jax.tree.map(jnp.add, h, sum_terms(one_value, sample.gaps, (sample.failures, sample.suspensions)))
+    tabulate = one_value if family in BUILT_IN.values() else with_fast_logs(one_value)
+    return jax.tree.map(jnp.add, h, sum_terms(tabulate, sample.gaps, (sample.failures, sample.suspensions)))
 
 
 def kink_finder(family: Family, sample: Sample) -> Callable[[Point], Array | None]:

@@ -33,7 +33,7 @@ class Family(Distribution):
     _limit: Distribution | None = None  # the law of Z / width - offset in that limit, where it is known
     _farthest = 300.0  # the largest shape ** limit_power searched
     _far_limit: str | None = None  # the name of a law that it nears at that end, as a large shape grows
-    _lanes = 4  # the LPF fits that a CPU does best to run side by side: more if each is light
+    _lanes = 2  # the LPF fits that a CPU does best to run side by side: more if each is light
     _holds_nodes = False  # whether `_local_sum` needs u held constant
 
     def __init_subclass__(cls) -> None:

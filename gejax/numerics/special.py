@@ -14,6 +14,7 @@ from jax.scipy.special import erfc
 
 LOG_HALF = -math.log(2)
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
+LOGS_ARE_SLOW = jax.__version_info__ < (0, 12)  # XLA on CPU then takes float64 ones singly, from the C library
 
 
 def is_single(x: Array) -> bool:
@@ -30,8 +31,7 @@ def split_exponent(x: Array) -> tuple[Array, Array]:
 
 
 def _library_is_fast(x: Array) -> bool:
-    """Before JAX 0.12, XLA on CPU takes float64 logarithms one at a time, by calls to the C library."""
-    return x.ndim == 0 or is_single(x) or jax.__version_info__ >= (0, 12)
+    return x.ndim == 0 or is_single(x) or not LOGS_ARE_SLOW
 
 
 @jax.custom_jvp
@@ -49,8 +49,8 @@ def log(x: Array) -> Array:
     top = ((6435 * b - 9867 * a) * b + 4213 * a * a) * b - 15159 / 35 * a**3
     bottom = (((6435 * b - 12012 * a) * b + 6930 * a * a) * b - 1260 * a**3) * b + 35 * a**4
     top = 2 * (m - 1) * (m + 1) * top + exponent.astype(x.dtype) * math.log(2) * bottom
-    special = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, x, jnp.nan))
-    return jnp.where((x > 0) & (x < jnp.inf), top, special) / bottom
+    usual, special = (x > 0) & (x < jnp.inf), jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, x, jnp.nan))
+    return jnp.where(usual, top, special) / jnp.where(usual, bottom, 1)
 
 
 log.defjvps(lambda dx, _, x: dx * (1 / x))

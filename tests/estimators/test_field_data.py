@@ -59,7 +59,8 @@ def test_a_large_tally_recovers_its_law():
     counts = np.round(1e5 * np.diff(law.cdf(edges), append=1))  # what lies past the last edge is censored there
     times = np.append((edges[1:] + edges[:-1]) / 2, edges[-1])
     fit = gejax.fit(times, "weibull", counts=counts, censored=np.arange(26) == 25, resolution=edges[1] - 3)
-    np.testing.assert_allclose(triple(fit), [1.5, 10, 3], rtol=0.005)
+    np.testing.assert_allclose([fit.shape, fit.scale], [1.5, 10], rtol=0.005)
+    assert fit.loc == pytest.approx(3, abs=0.005 * 10)  # a location has no size but the scale's
 
 
 @pytest.mark.parametrize("shape", [0.6, 2.5])

@@ -6,6 +6,7 @@ import pytest
 
 from gejax.numerics import special
 from gejax.numerics.incomplete_gamma import gamma_log_tails
+from gejax.numerics.rewrite import with_fast_logs
 from gejax.numerics.sums import log_product, sum_terms
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -33,6 +34,15 @@ def test_value_and_slope_keep_their_relative_accuracy(name):
         np.testing.assert_allclose(
             slopes, [float(mp.diff(exact, p, h=mp.mpf("1e-120") * (p or 1))) for p in points], rtol=1e-10
         )
+
+
+def test_rewriting_a_formulas_logs_keeps_its_values():
+    def formula(x):
+        return {"logs": jnp.log(x) + jnp.log(2.0), "nested": (jax.nn.softplus(x), jnp.log1p(x))}
+
+    x = jnp.array([-2, -1, 0, 1e-300, 0.3, 7, 1.7e308, np.inf, np.nan])
+    for found, exact in zip(*map(jax.tree.leaves, (jax.jit(with_fast_logs(formula))(x), formula(x))), strict=True):
+        np.testing.assert_allclose(found, exact, rtol=1e-12)
 
 
 def test_log_at_its_edges():
