@@ -49,8 +49,8 @@ def tolerances(problem: Problem, x: Point) -> tuple[Array, Array]:
     """
     one = jnp.ones_like(x[0])
     if is_single(one):
-        return 5e-3 * one, 1e-4 * one
-    return 4e-5 * one, 2e-6 / (problem.sensitivity(x) if problem.sensitivity else one)
+        return 5e-3 * one, 1.5e-4 * one
+    return 4e-5 * one, 3e-6 / (problem.sensitivity(x) if problem.sensitivity else one)
 
 
 def size(step: Point) -> Array:

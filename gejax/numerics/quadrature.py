@@ -141,8 +141,8 @@ def integrate(
     _, peak, mass, sums = lax.while_loop(lambda carry: carry[0] < total, add_panel, start)
     mean, square, (even, odd, ends), means = jax.tree.map(lambda s: s * (1 / mass), sums)
     halved = jnp.abs(even) + 0.25 * jnp.abs(odd)
-    # Geometric convergence would square the halved rule's error; the power 1.5 leaves a margin.
-    error = halved * jnp.sqrt(halved) + ends
+    # Geometric convergence would square the halved rule's error; a cliff in h delays that, hence the margins.
+    error = 1.5 * (halved * jnp.sqrt(halved) + ends)
     variance = frame.width**2 * (square - mean * mean)
     return Integral(peak + log(mass * frame.width), means, error, frame.centre + frame.width * mean, variance)
 

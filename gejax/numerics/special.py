@@ -40,9 +40,9 @@ def log(x: Array) -> Array:
     if _library_is_fast(x):
         return jnp.log(x)
     bits = lax.bitcast_convert_type(x, jnp.int64)
-    exponent = jnp.minimum((bits - np.float64(math.sqrt(0.5)).view(np.int64)) >> 52, 1022)
+    exponent = jnp.minimum((bits - np.float64(math.sqrt(0.5)).view(np.int64)) >> 52, 1023)
     # m is a product with x, not x's bits, because JAX forgets the rule below in a second derivative of a `scan`.
-    m = x * lax.bitcast_convert_type((1023 - exponent) << 52, x.dtype)
+    m = x * lax.bitcast_convert_type((1024 - exponent) << 52, x.dtype) / 2
     # The [7/8] Padé form of log m = 2 atanh((m - 1) / (m + 1)). XLA copies cheap operations into each of
     # their consumers but never a division, so the one division comes last.
     a, b = (m - 1) ** 2, (m + 1) ** 2

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import gejax
-from tests.oracles import LAWS, draw, integrated, left_skewed, lpf_miss, triple
+from tests.oracles import LAWS, draw, integrated, lpf_miss, triple
 
 SHAPES = {
     "ge": (0.1, 1.5, 40),

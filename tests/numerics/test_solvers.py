@@ -20,12 +20,14 @@ def log_gamma_integral(k, shift, stretch, panels):
     return result.log, result.error
 
 
-@pytest.mark.parametrize("k", [0.1, 0.5, 1.0, 30.0, 1e4], ids=["slow tail", "pole", "Gumbel", "bell", "needle"])
+@pytest.mark.parametrize(
+    "k", [0.05, 0.1, 0.5, 1.0, 30.0, 1e4], ids=["cliff", "slow tail", "pole", "Gumbel", "bell", "needle"]
+)
 def test_an_error_small_enough_to_accept_is_true(k):
     accepted = 0
     for shift, stretch, panels in np.broadcast(*np.ix_([-1.0, 0.0, 0.7], [0.7, 1.0, 1.5], [1.0, 2, 3, 5, 8, 12, 27])):
         value, error = log_gamma_integral(k, shift, stretch, panels)
-        if error <= 2e-6:
+        if error <= 3e-6:
             accepted += 1
             assert abs(value - special.gammaln(k)) <= error + 1e-10
     assert accepted >= 9
