@@ -60,7 +60,7 @@ def draw_fits(path: Path, x: NDArray, fits: dict[str, gejax.Fit]) -> None:
     for method, fit in fits.items():
         curves.plot(t, fit.cdf(t), linewidth=1, markevery=(5 * METHODS.index(method) + 10, 40), **STYLES[method])
     curves.set(title="Fitted distribution functions", xlabel="months", ylabel="share failed")
-    curves.legend()
+    curves.legend(loc="lower right")
     figure.savefig(path, dpi=110)
 
 

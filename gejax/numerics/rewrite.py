@@ -23,7 +23,8 @@ def with_fast_logs(f: Callable) -> Callable:
 
     def rewritten(*arguments: Any) -> Any:
         program, result = jax.make_jaxpr(f, return_shape=True)(*arguments)
-        return jax.tree.structure(result).unflatten(jaxpr_as_fun(_rewrite(program))(*jax.tree.leaves(arguments)))
+        leaves = jaxpr_as_fun(_rewrite(program))(*jax.tree.leaves(arguments))
+        return jax.tree.unflatten(jax.tree.structure(result), leaves)
 
     return rewritten if LOGS_ARE_SLOW else f
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogFormatter, LogLocator
+from numpy.typing import NDArray
 from scipy.interpolate import RBFInterpolator
 from scipy.special import logit, ndtri
 
@@ -23,6 +24,13 @@ class _Plain(LogFormatter):
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         return f"{x:.8g}" if super().__call__(x, pos) else ""
+
+
+def _around(values: NDArray, inside: NDArray) -> tuple[float, float]:
+    """The range of the values inside, with a margin on a log axis as far as the surface reaches."""
+    low, high = values[inside].min(), values[inside].max()
+    margin = (high / low) ** 0.08
+    return max(low / margin, values.min()), min(high * margin, values.max())
 
 
 def likelihood(fit: Fit, ax: Any, level: float | None, label: str) -> None:
@@ -53,8 +61,8 @@ def likelihood(fit: Fit, ax: Any, level: float | None, label: str) -> None:
     shades = [(FIT, alpha) for alpha in (0.08, 0.18, 0.3, 0.45)]
     ax.contourf(shape, scale, drop, [*heights, 0], colors=shades)
     ax.contour(shape, scale, drop, heights, colors=FIT, linewidths=0.8, linestyles="solid")
-    inside = drop > heights[0] - 0.7
-    ax.set(xlim=(shape[inside].min(), shape[inside].max()), ylim=(scale[inside].min(), scale[inside].max()))
+    inside = drop > heights[0]
+    ax.set(xlim=_around(shape, inside), ylim=_around(scale, inside))
     keys = [Patch(facecolor=shade, label=f"{share:.0%}") for shade, share in zip(shades, _LEVELS, strict=True)]
     if fit.status == Status.OK:
         keys += ax.plot(fit.shape, fit.scale, "o", color=DATA, markersize=5, label="estimate")
