@@ -7,7 +7,7 @@ def test_the_example_runs(capsys):
     example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
     names = {}
     exec(example, names)
-    assert len(example.splitlines()) == 5
+    assert len(list(filter(None, example.splitlines()))) == 5
     assert 0.5 < names["fit"].shape < 1.1
     assert str(names["fit"].shape) in capsys.readouterr().out
 
