@@ -2,6 +2,7 @@
 
 import multiprocessing
 import runpy
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -107,6 +108,7 @@ def intervals(fits: int) -> None:
 
 
 def _large(rows: int, n: int) -> dict[str, float]:
+    warnings.simplefilter("ignore", gejax.FitWarning)
     x = np.random.default_rng(0).standard_gamma(1.5, (rows, n))
     before = peak_megabytes()
     gejax.fit(x[:20_000])
