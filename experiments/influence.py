@@ -23,6 +23,7 @@ if __name__ == "__main__":
         )
     ax.axhline(0, color="0.7", linewidth=0.8, zorder=0)
     ax.set_yscale("symlog", linthresh=0.001)
+    ax.set_ylim(-1, 3)
     ax.set(xscale="log", xlabel="lifetime, months", ylabel="∂ (1% life) / ∂ lifetime", title="Influence on the 1% life")
     ax.legend()
     figure.savefig(out / "influence.png", dpi=110)

@@ -65,11 +65,12 @@ def score(form: Callable, x: NDArray, alpha: float, beta: float) -> float:
 
 def exact_loglik(x: NDArray, alpha: mp.mpf, beta: mp.mpf) -> mp.mpf:
     """Theorem 2.1 in mpmath, after the substitution w = (1 - e^(-u/α))^β, which removes the pole."""
-    n, tails = len(x), [mp.exp(-(mp.mpf(value) - x.min()) / alpha) for value in np.sort(x)[1:]]
+    n, gaps = len(x), [(mp.mpf(value) - x.min()) / alpha for value in np.sort(x)[1:]]
+    heads, tails = [-mp.expm1(-gap) for gap in gaps], [mp.exp(-gap) for gap in gaps]
 
     def others(w: mp.mpf) -> mp.mpf:
-        rest = 1 - w ** (1 / beta)
-        return rest ** (n - 1) * mp.fprod(1 - rest * tail for tail in tails) ** (beta - 1)
+        r = w ** (1 / beta)
+        return (1 - r) ** (n - 1) * mp.fprod(a + r * b for a, b in zip(heads, tails, strict=True)) ** (beta - 1)
 
     integral = mp.quad(others, [0, *(mp.mpf(4) ** -k for k in (4, 3, 2, 1, 0))])
     return mp.log(mp.factorial(n) * (beta / alpha) ** (n - 1) * mp.fprod(tails) * integral)

@@ -23,6 +23,12 @@ def test_gradients_match_every_form_in_the_paper(shape):
         assert d_scale == pytest.approx(paper.score(form, x, 1.3, shape), rel=1e-8)
 
 
+def test_gradients_match_mpmath_where_the_gaps_span_many_decades():
+    x = np.array([1e-24, 3e-20, 1e-13, 2e-9, 1e-5, 0.002, 0.1, 1.5])
+    value, slopes = value_and_slopes(x, 0.1, 1.3)
+    np.testing.assert_allclose([value, *slopes], paper.exact_scores(x, 1.3, 0.1), rtol=1e-9)
+
+
 def test_gradients_match_mpmath_and_the_hessian_matches_differences():
     x, point = draw("ge", 0.6, 8), np.array([0.7, 1.3])
     value, slopes = value_and_slopes(x, *point)
