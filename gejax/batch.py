@@ -5,8 +5,10 @@ it is mapped over small blocks of rows, because every lane of a `vmap` waits for
 blocks is a run-time value, so one sample and ten thousand resamples share one compilation.
 """
 
+import ctypes
 import math
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -72,6 +74,12 @@ def over_blocks(kernel: Callable, lanes: int, blocks: Array, *chunk: Any) -> Any
     return jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:]), results)
 
 
+def _release_freed_memory() -> None:
+    """glibc keeps what each compiling thread has freed, which over a study comes to a gigabyte."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 class _Program:
     """A kernel for one layout on one device, compiled by the first thread to need it."""
 
@@ -85,6 +93,7 @@ class _Program:
             if self._compiled is None:
                 options: Any = _CPU_OPTIONS if self._device.platform == "cpu" else None
                 self._compiled = self._function.lower(*jax.device_put(arguments, self._device)).compile(options)
+                _release_freed_memory()
         return self._compiled(*arguments)
 
 
