@@ -153,4 +153,6 @@ def check_sample(data: Data) -> None:
     edge = first if data.resolution is None else first + data.resolution[0] / 2
     for name, bound in (("loc", data.loc), ("loc_min", data.loc_min)):
         if bound is not None and bound[0] >= edge:
-            raise ValueError(f"{name}={bound[0]:g} must lie below the first failure, {first:g}")
+            raise ValueError(
+                f"{name}={bound[0]:g} must lie below the first failure, {first:g}: lower it, or correct that time"
+            )

@@ -15,7 +15,7 @@ def compare(
     families: Annotated[
         str, Option(help="The families to rank.", metavar="NAME,...")
     ] = "ge,weibull,gamma,lognormal,invgauss",
-    quantiles: o.Quantiles = "0.01,0.1,0.5",
+    quantiles: o.Quantiles = None,
     resolution: o.Resolution = None,
     resamples: Annotated[int, Option(help="Resamples for the tests of goodness of fit; 0 for no tests.")] = 1_000,
     seed: o.Seed = 0,
@@ -33,7 +33,7 @@ def compare(
     from gejax.cli.samples import read_samples
 
     with command():
-        p = o.numbers(quantiles, "--quantiles")
+        p = o.probabilities(quantiles or o.FEW_QUANTILES)
         columns = {"column": column, "censored_column": censored_column, "failed_column": failed_column}
         form = {"decimal": decimal, "delimiter": delimiter, "encoding": encoding, "sheet": sheet}
         data = read_samples(file, count_column=count_column, **columns, **form).columns

@@ -15,7 +15,7 @@ def fit(
     file: o.File,
     family: o.FamilyName = "ge",
     method: Annotated[str, Option(help="lpf, lspf, mmle1, mmle3, mle or mps.", metavar="NAME")] = "lpf",
-    quantiles: o.Quantiles = "0.01,0.05,0.1,0.25,0.5,0.75,0.9,0.95,0.99",
+    quantiles: o.Quantiles = None,
     at: Annotated[str, o.text("Times at which to give the survival probability.", "TIME,...")] = "",
     level: o.Level = 0.95,
     intervals: Annotated[bool, Option(help="Give calibrated intervals.")] = True,
@@ -44,7 +44,8 @@ def fit(
     from gejax.cli.samples import read_samples
 
     with command():
-        p, times = o.numbers(quantiles, "--quantiles"), o.numbers(at, "--at")
+        p = o.probabilities(quantiles or (o.ALL_QUANTILES if by is None else o.FEW_QUANTILES))
+        times = o.numbers(at, "--at")
         check_destination(out, file, "--out")
         check_destination(plot, file, "--plot")
         if plot is not None and plot.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps"):
@@ -58,7 +59,6 @@ def fit(
         from gejax import inputs
         from gejax.cli import report
 
-        inputs.as_probabilities(p)
         inputs.interval_tails(level, "two-sided")
         if bootstrap is not None:
             inputs.as_integer(bootstrap, "--bootstrap", 1, inputs.MAX_RESAMPLES)

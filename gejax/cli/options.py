@@ -4,6 +4,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+ALL_QUANTILES = "0.01,0.05,0.1,0.25,0.5,0.75,0.9,0.95,0.99"
+FEW_QUANTILES = "0.01,0.1,0.5"  # where they are a table's columns
+
 
 def text(help: str, metavar: str = "NAME") -> Any:
     return Option(help=help, metavar=metavar, show_default=False)
@@ -21,7 +24,7 @@ Sheet = Annotated[str | None, text("The workbook's sheet, by name or number.")]
 
 FamilyName = Annotated[str, Option("--family", help="ge, weibull, gamma, lognormal or invgauss.", metavar="NAME")]
 Resolution = Annotated[float | None, text("The step that the lifetimes were rounded to.", "STEP")]
-Quantiles = Annotated[str, Option(help="The shares failed to give times for; 0.1 is the 10% life.", metavar="P,...")]
+Quantiles = Annotated[str | None, text("The shares failed to give times for; 0.1 is the 10% life.", "P,...")]
 Level = Annotated[float, Option(help="The level of the intervals.")]
 MaxShape = Annotated[float, Option(help="The paper's cut-off: larger shapes are rejected. 'inf' keeps them.")]
 Seed = Annotated[int, Option(help="The seed of the simulated samples.")]
@@ -30,6 +33,13 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object in place of 
 
 def names(listed: str) -> list[str]:
     return [part.strip().lower() for part in listed.split(",") if part.strip()]
+
+
+def probabilities(listed: str) -> list[float]:
+    found = numbers(listed, "--quantiles")
+    if not all(0 <= p <= 1 for p in found):
+        raise ValueError(f"--quantiles takes shares from 0 to 1, such as 0.1 for the 10% life, not {listed!r}")
+    return found
 
 
 def numbers(listed: str, option: str) -> list[float]:

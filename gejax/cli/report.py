@@ -72,10 +72,16 @@ def _targets(part: dict) -> dict[str, Any]:
 def flatten(record: dict) -> dict[str, Any]:
     """One CSV row."""
     row = {key: record[key] for key in ("group", "family", "method", "status", "n", "n_censored") if key in record}
-    row |= _targets(record) | {key: record[key] for key in ("loglik", "resolution", "loc_at_bound")}
-    for kind, tag in (("intervals", ""), ("bootstrap", "_bootstrap")):
-        for target, (low, high) in _targets(record[kind]).items() if kind in record else ():
-            row |= {f"{target}{tag}_low": low, f"{target}{tag}_high": high}
+    kinds = {kind: tag for kind, tag in (("intervals", ""), ("bootstrap", "_bootstrap")) if kind in record}
+    ends = {tag: _targets(record[kind]) for kind, tag in kinds.items()}
+    for target, estimate in _targets(record).items():
+        row[target] = estimate
+        for tag in (tag for tag in ends if target in ends[tag]):
+            row[f"{target}{tag}_low"], row[f"{target}{tag}_high"] = ends[tag][target]
+    if kinds:
+        row["level"] = record[next(iter(kinds))]["level"]
+    row |= {key: record[key] for key in ("loglik", "resolution", "loc_at_bound")}
+    row |= {f"limit_{key}": (record["limit"] or {}).get(key) for key in ("name", "scale", "loc")}
     if "bootstrap" in record:
         row["bootstrap_rejected"] = record["bootstrap"]["rejected"]
     for name, outcome in record.get("goodness_of_fit", {}).items():
@@ -120,6 +126,8 @@ def _remarks(record: dict, *, unbounded: bool) -> list[str]:
     lines = [f"Log-likelihood {cell(record['loglik'], 7)}."]
     if record["loc_at_bound"]:
         lines.append("The location is at --loc-min; the shape and scale were fitted there.")
+        if "intervals" in record:
+            lines.append("The intervals still let it lie above that bound. If it is known, pass --loc instead.")
     if limit := record["limit"]:
         place = f"location {cell(limit['loc'])} and scale {cell(limit['scale'])}"
         lines.append(f"The shape runs away, so the lives come from the limit: the {limit['name']} law with {place}.")
@@ -148,8 +156,8 @@ def print_groups(records: list[dict], most: int | None) -> None:
     rows = [flatten(record) for record in records[:most]]
     lives = [key + end for key in list(_targets(records[0]))[3:] for end in ("", "_low", "_high")]
     lives += [key for key in rows[0] if key.startswith("q") and "bootstrap" in key] + ["ad_p"]
-    bound = ["loc_at_bound"] * any(record["loc_at_bound"] for record in records)
-    keys = [key for key in ("group", "status", "n", *_PARAMETERS, *bound, *lives) if key in rows[0]]
+    running, bound = ([key] * any(record[key] for record in records) for key in ("n_censored", "loc_at_bound"))
+    keys = [key for key in ("group", "status", "n", *running, *_PARAMETERS, *bound, *lives) if key in rows[0]]
     print_table(keys, [[row[key] for key in keys] for row in rows], _digits(records[0]) - 2)
     if len(rows) < len(records):
         print(f"... and {len(records) - len(rows):,} more groups in the file")

@@ -43,7 +43,9 @@ def goodness_of_fit(fit: Fit, n_resamples: int = 2_000, seed: int = 0, *, p_valu
         raise ValueError(f"p_values must be 'refit' or 'known', not {p_values!r}")
     if kinds(fit._data)[0].any():
         kind = "censored" if fit.resolution is None else "rounded"
-        raise ValueError(f"these tests are not defined for {kind} data: use the probability plot, or compare families")
+        raise ValueError(
+            f"goodness of fit cannot be tested on {kind} data: use the probability plot, or compare families"
+        )
     observed = np.full((3, len(fit._data)), np.nan)
     larger, total, found = np.zeros_like(observed), np.zeros_like(observed), observed.copy()
     for row in map(int, np.flatnonzero(fit._estimate.status <= Status.SHAPE_LIMIT)):

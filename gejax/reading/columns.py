@@ -53,7 +53,18 @@ def choose(columns: list[Column], requests: Requests, notes: list[str]) -> Choic
             f"Every value counts as a failure. If {flags[0].label} is a status, "
             "pass it to --censored-column or --failed-column."
         )
+    elif state is None and "--censored-column" not in asked and (words := list(filter(_repeats_words, unused))):
+        notes.append(
+            f"Every value counts as a failure. If {words[0].label} says which units were still running, "
+            "write it as F or S."
+        )
     return Choice(values, state, counts, asked.get("--by"), unused)
+
+
+def _repeats_words(column: Column) -> bool:
+    """Like a list of failure modes, and unlike serial numbers or dates."""
+    cells = set(column.sample)
+    return len(cells) < len(column.sample) and not all(is_number(cell) or is_date(cell) for cell in cells)
 
 
 def _listed(columns: list[Column]) -> str:

@@ -131,6 +131,8 @@ def _not_a_number(column: Column, cell: str) -> ReadError:
         )
     elif cell in column.cells[:1] and not column.header:
         advice = "is not a number. Correct it, or if it is the header, pass that name to --column."
+    elif (number := re.fullmatch(r"(.*\d)\s*[^\W\d_]+\.?", cell[:80])) and is_number(number[1]):
+        advice = "is not a number. Remove the letters after it, and give every value in one unit."
     elif len(parts := re.split(r"[,;|\s]+", cell, maxsplit=9)) > 1 and sum(map(is_number, parts)) > 1:
         advice = "is not a number. Correct it, or if it holds several cells, pass --delimiter."
     else:

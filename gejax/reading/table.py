@@ -112,6 +112,9 @@ def _convert(
 
     if source.cells[0] == "0" and not source.header:
         notes.append(f"The 0 in row {source.rows[0]} was read as a value. If it is a header, remove it.")
+    if (values < 0).any():
+        negative = np.asarray(kept(source).rows)[values < 0].tolist()
+        notes.append(f"Negative values in {rows_named(negative)} were kept. If these are lifetimes, correct them.")
     with np.errstate(all="ignore"):
         if len(values) > 4 and values[-1] > 0 and np.isclose(values[:-1].sum(), values[-1], 1e-9, 0):
             notes.append(f"Row {kept(source).rows[-1]} is the sum of the others. If it is a total, remove it.")

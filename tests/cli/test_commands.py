@@ -92,6 +92,11 @@ def test_groups_keep_their_labels_as_text(tmp_path):
     assert [row["group"] for row in written] == ["007", "'=HYPERLINK(1)", *labels[2:], "short"]
     np.testing.assert_allclose([float(row["scale"]) for row in written[:4]], 91.1704 * np.arange(1, 5), rtol=1e-6)
     assert (written[4]["status"], written[4]["scale"]) == ("invalid_data", "")
+    assert "q0.1,q0.1_low,q0.1_high" in ",".join(written[0])
+    assert (float(written[0]["q0.1_low"]), written[0]["level"]) == (
+        pytest.approx(gejax.fit(ELECTRICAL).quantile_interval(0.1)[0], abs=1e-4),
+        "0.95",
+    )
     assert labels[2] in result.stdout
     assert labels[2] in (tmp_path / "p.svg").read_text()
     assert "\x1b" not in result.stdout + result.stderr
@@ -110,7 +115,7 @@ def test_compare():
     [
         (["fit", "missing.csv"], "missing.csv"),
         (["fit", FILE, "--family", "normal"], "choose from"),
-        (["fit", FILE, "--quantiles", "10"], "such as 0.1"),
+        (["fit", FILE, "--quantiles", "10"], "--quantiles takes shares"),
         (["fit", FILE, "--quantiles", "ten"], "--quantiles takes numbers"),
         (["fit", FILE, "--level", "95"], "such as 0.95"),
         (["fit", FILE, "--bootstrap", "1000000000"], "10,000,000"),

@@ -60,7 +60,7 @@ def test_resamples_repeat_the_censoring_the_rounding_and_the_tally():
     assert x.shape[1] < 40
     assert refit.n_censored.mean() == pytest.approx(400 * fit.sf(150), rel=0.06)
     assert np.median(refit.shape) == pytest.approx(fit.shape, rel=0.06)
-    with pytest.raises(ValueError, match="not defined for rounded data"):
+    with pytest.raises(ValueError, match="cannot be tested on rounded data"):
         gejax.goodness_of_fit(fit)
 
 

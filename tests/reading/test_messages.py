@@ -123,3 +123,21 @@ def test_value_limit(read, monkeypatch, gap):
     assert len(read(gap.join(["2.5"] * 10)).values) == 10
     with pytest.raises(ReadError, match="more than 10 values"):
         read(gap.join(["2.5"] * 11))
+
+
+def test_a_column_that_may_hide_suspensions_is_pointed_out(read):
+    text = "unit,hours,outcome\nP-a,30,leak\nP-b,52,OK\nP-c,41,leak\nP-d,67,OK\n"
+    assert "Every value counts as a failure. If column 'outcome'" in read(text).notes[-1]
+    assert "failure" not in " ".join(read(text, censored_column="none").notes)
+    assert "failure" not in " ".join(read(text, by="outcome").notes)
+
+
+def test_negative_times_are_kept_and_named(read):
+    table = read("hours,status\n30,F\n,F\n-120,S\n41,F\n")
+    assert table.values.tolist() == [30, -120, 41]
+    assert "Negative values in row 4" in table.notes[-1]
+
+
+def test_a_unit_after_a_number_is_named(read, xlsx):
+    with pytest.raises(ReadError, match=r"Row 3.*'4,400 hrs'.*one unit"):
+        read(xlsx(data=[["hours"], [3000], ["4,400 hrs"], [5000]]))
