@@ -72,14 +72,14 @@ def _targets(part: dict) -> dict[str, Any]:
 def flatten(record: dict) -> dict[str, Any]:
     """One CSV row."""
     row = {key: record[key] for key in ("group", "family", "method", "status", "n", "n_censored") if key in record}
-    kinds = {kind: tag for kind, tag in (("intervals", ""), ("bootstrap", "_bootstrap")) if kind in record}
-    ends = {tag: _targets(record[kind]) for kind, tag in kinds.items()}
+    ends = {tag: _targets(record[k]) for k, tag in (("intervals", ""), ("bootstrap", "_bootstrap")) if k in record}
     for target, estimate in _targets(record).items():
         row[target] = estimate
-        for tag in (tag for tag in ends if target in ends[tag]):
-            row[f"{target}{tag}_low"], row[f"{target}{tag}_high"] = ends[tag][target]
-    if kinds:
-        row["level"] = record[next(iter(kinds))]["level"]
+        for tag, pairs in ends.items():
+            if target in pairs:
+                row[f"{target}{tag}_low"], row[f"{target}{tag}_high"] = pairs[target]
+    if either := record.get("intervals") or record.get("bootstrap"):
+        row["level"] = either["level"]
     row |= {key: record[key] for key in ("loglik", "resolution", "loc_at_bound")}
     row |= {f"limit_{key}": (record["limit"] or {}).get(key) for key in ("name", "scale", "loc")}
     if "bootstrap" in record:
