@@ -32,6 +32,7 @@ _LEAST_TERMS = 200  # the methods without nodes cost this much for each value, s
 _WIDEST_SHARED = 500  # beyond it, padding would cost memory too
 _LIGHT_WIDTH, _LIGHT_GROWTH = 64, 4  # light kernels are this wide, and each next one this many times wider
 _LIGHT_CHUNK = 32
+_ALIGNMENT = 64  # bytes
 _MEMORY_SHARE = 0.4  # of a device's memory for one call; the rest is for the next call's data and XLA's slack
 _ASSUMED_MEMORY = 2**30  # of a device that does not say
 _MOST_ROWS = 2**17  # more than fill the largest GPU
@@ -212,12 +213,19 @@ def _fill(part: NDArray, shape: jax.ShapeDtypeStruct, lanes: int) -> NDArray:
     """The last block is filled up with copies of its first row, which take no longer than that row does."""
     if part.shape == shape.shape:
         return np.ascontiguousarray(part, shape.dtype)
-    chunk, used = np.empty(shape.shape, shape.dtype), len(part)
+    chunk, used = _aligned(shape), len(part)
     if part.shape[1:] != shape.shape[1:] or not used:
         chunk[: used or None] = np.nan if chunk.dtype.kind == "f" else 0
     chunk[tuple(map(slice, part.shape))] = part
     chunk[used : used + -used % lanes] = chunk[used - used % lanes if used % lanes else 0]
     return chunk
+
+
+def _aligned(shape: jax.ShapeDtypeStruct) -> NDArray:
+    """An empty array that a CPU's kernel can read in place. JAX would copy any other, unused rows and all."""
+    size = shape.size * shape.dtype.itemsize
+    memory = np.empty(size + _ALIGNMENT, np.uint8)
+    return memory[-memory.ctypes.data % _ALIGNMENT :][:size].view(shape.dtype).reshape(shape.shape)
 
 
 def join(parts: list[Any]) -> Any:

@@ -1,7 +1,8 @@
 """One piece of work. It is pure and touches no file, so a thread or a remote worker can run it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +23,10 @@ from gejax.runtime.rows import Cost, map_rows, shared_widths
 from gejax.status import Status
 from gejax.study.design import QUANTILES, TARGETS, Method, OwnEstimator, Population, Series
 from gejax.study.fused import fused_estimates, is_fused
+from gejax.study.sampling import Samples
 
 Columns = dict[str, NDArray]
+Draw = Callable[[], Samples]  # a chunk's samples, which must not be changed
 ENDS = ("low", "high", "lower_bound")  # the two-sided interval, and the one-sided lower bound
 # Raise a number when a change gives other results than before, beyond rounding, for a design that could be stored.
 # A folder records the numbers of what it holds, and is never extended under other ones.
@@ -35,6 +38,11 @@ class Chunk(NamedTuple):
     series: Series
     start: int
     stop: int
+
+    @property
+    def samples(self) -> tuple[float, int, int, int]:
+        """The arguments of `Population.draw`, which the chunks of other methods share."""
+        return self.series.shape, self.series.n, self.start, self.stop
 
 
 def widths_for(methods: Mapping[str, Method], todo: Iterable[Chunk]) -> dict[tuple[str, int], int]:
@@ -50,34 +58,33 @@ def widths_for(methods: Mapping[str, Method], todo: Iterable[Chunk]) -> dict[tup
     }
 
 
-def compute(population: Population, method: Method, chunk: Chunk) -> Columns:
+def compute(population: Population, method: Method, chunk: Chunk, draw: Draw | None = None) -> Columns:
     """A row for each replication: its status, and an estimate or interval for each target."""
-    series = chunk.series
+    series, draw = chunk.series, draw or partial(population.draw, *chunk.samples)
     with repeated(always=True):
         if series.interval:
             assert isinstance(method, Plan)
-            fitted = fit_rows(_observations(population, method, chunk), method)
+            fitted = fit_rows(_observations(method, draw), method)
             status, ends = fitted.result.status, _interval_ends(fitted, population, chunk)
             columns = {f"{t}_{end}": ends[:, i, j] for i, t in enumerate(TARGETS) for j, end in enumerate(ENDS)}
         else:
-            status, values = _estimates(population, method, chunk)
+            status, values = _estimates(population, method, chunk, draw)
             columns = dict(zip(TARGETS, values.T, strict=True))
     return {"replication": np.arange(chunk.start, chunk.stop), "status": status.astype(np.int8), **columns}
 
 
-def _observations(population: Population, plan: Plan, chunk: Chunk) -> Observations:
-    drawn = population.draw(chunk.series.shape, chunk.series.n, chunk.start, chunk.stop)
-    return with_default_bound(plan, Observations(**drawn))
+def _observations(plan: Plan, draw: Draw) -> Observations:
+    return with_default_bound(plan, Observations(**draw()))
 
 
-def _estimates(population: Population, method: Method, chunk: Chunk) -> tuple[NDArray, NDArray]:
+def _estimates(population: Population, method: Method, chunk: Chunk, draw: Draw) -> tuple[NDArray, NDArray]:
     series = chunk.series
     if isinstance(method, OwnEstimator):
-        return _own_estimates(population, method, population.draw(series.shape, series.n, chunk.start, chunk.stop)["x"])
+        return _own_estimates(population, method, draw()["x"])
     if is_fused(population.conditions):
-        return fused_estimates(population, method, series.shape, series.n, chunk.start, chunk.stop)
+        return fused_estimates(population, method, *chunk.samples)
     width = population.widths.get((series.method, series.n))
-    fitted = fit_rows(_observations(population, method, chunk), method, width=width)
+    fitted = fit_rows(_observations(method, draw), method, width=width)
     return fitted.result.status, np.column_stack([*fitted.result.shown, fitted.values("quantile", QUANTILES)])
 
 

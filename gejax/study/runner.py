@@ -117,7 +117,7 @@ def simulate(
     folder = Path(scratch.name if scratch else out).absolute()  # type: ignore[arg-type]
     with writing(folder, describe(folder, population, chosen, design, cut)) as store:
         todo = [chunk for series in design for chunk in store.missing(series, count, _chunk_rows(series, size))]
-        todo.sort(key=lambda chunk: (chunk.start, chunk.series.shape))  # neighbours compile different kernels
+        todo.sort(key=lambda chunk: (chunk.start, chunk.samples))  # neighbours share samples, and no kernel
         shown = sys.stderr.isatty() if progress is None else progress
         work = (replace(population, widths=widths_for(chosen, todo)), chosen, todo)
         results = on_threads(*work, threads) if client is None else on_cluster(*work, client, timeout)

@@ -1,11 +1,12 @@
 """Run chunks on this machine."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from itertools import islice
+from functools import cache, partial
+from itertools import groupby, islice
 
 from gejax.runtime.threads import carried
-from gejax.study.chunks import Chunk, Columns, compute
+from gejax.study.chunks import Chunk, Columns, Draw, compute
 from gejax.study.design import Method, Population
 
 
@@ -13,14 +14,22 @@ def on_threads(
     population: Population, methods: dict[str, Method], todo: list[Chunk], threads: int
 ) -> Generator[tuple[Chunk, Columns]]:
     """Results as they finish. Only two chunks a thread are in flight, which bounds the memory."""
-    work = carried(lambda chunk: compute(population, methods[chunk.series.method], chunk))
-    pool, waiting, running = ThreadPoolExecutor(threads), iter(todo), dict[Future, Chunk]()
+    work = carried(lambda chunk, draw: compute(population, methods[chunk.series.method], chunk, draw))
+    pool, waiting, running = ThreadPoolExecutor(threads), _with_draws(population, todo), dict[Future, Chunk]()
     try:
         while True:
-            running |= {pool.submit(work, chunk): chunk for chunk in islice(waiting, 2 * threads - len(running))}
+            for chunk, draw in islice(waiting, 2 * threads - len(running)):
+                running[pool.submit(work, chunk, draw)] = chunk
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _with_draws(population: Population, todo: list[Chunk]) -> Iterator[tuple[Chunk, Draw]]:
+    """Neighbouring chunks of the same samples share one drawing of them."""
+    for samples, chunks in groupby(todo, lambda chunk: chunk.samples):
+        draw = cache(partial(population.draw, *samples))
+        yield from ((chunk, draw) for chunk in chunks)
