@@ -45,6 +45,9 @@ class Result(NamedTuple):
     def answered(self) -> Bool[Batched, "*batch"]:
         return self.status <= Status.SHAPE_LIMIT
 
+    def take(self, rows: Batched | list) -> "Result":
+        return jax.tree.map(lambda column: column[rows], self)
+
 
 class Standard(NamedTuple):
     """An estimate in the sample's unit, with u = (origin - loc) / scale."""

@@ -39,11 +39,12 @@ def tests_of_fit(fitted: Fitted, count: int, seed: int, *, refit: bool) -> Tests
             u = np.repeat(one.values("cdf", one.observations.x)[0], one.observations.weights()[0].astype(int))
             found[:, row] = _known_p_values(u, observed[:, row], count, seed)
     for part in resamples(fitted, count, (seed,), among=inexact | refit):
-        tested = part.refit() if refit else part.source._replace(observations=part.observations)
+        tested = part.refit() if refit else part.drawn
+        row = part.row[tested.result.answered]
         with repeated():
-            simulated = fitted_statistics(tested)[:, tested.result.answered if refit else slice(None)]
-        larger[:, part.row] += (simulated >= observed[:, part.row, None] * (1 - 1e-9)).sum(axis=1)
-        total[:, part.row] += simulated.shape[1]
+            simulated = fitted_statistics(tested)[:, tested.result.answered]
+        np.add.at(larger.T, row, (simulated >= observed[:, row] * (1 - 1e-9)).T)
+        np.add.at(total.T, row, 1)
     return Tests(observed, np.where(total > 0, (1 + larger) / (1 + total), found))
 
 

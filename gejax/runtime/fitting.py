@@ -60,7 +60,7 @@ class Fitted(NamedTuple):
         return law_values(self.family, function, per_row(self.law), at, given, self.plan.dtype)
 
     def take(self, rows: NDArray | list) -> "Fitted":
-        return Fitted(self.observations.take(rows), self.plan, jax.tree.map(lambda column: column[rows], self.result))
+        return Fitted(self.observations.take(rows), self.plan, self.result.take(rows))
 
 
 @dataclass(frozen=True)

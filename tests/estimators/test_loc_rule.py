@@ -48,8 +48,8 @@ def test_the_rules_differ_only_in_the_location():
 def test_resamples_are_fitted_by_the_same_rule(rule):
     fit = gejax.fit(3 + draw("weibull", 2, 30), "weibull", loc_rule=rule)
     with one_off(), warnings.catch_warnings(action="ignore"):
-        boot, (drawn,) = gejax.bootstrap(fit, 8, seed=3), resamples(contents(fit).fitted, 8, (3,))
-        again = gejax.fit(drawn.observations.x + fit.loc, "weibull", loc_rule=fit.loc_rule)
+        boot, (part,) = gejax.bootstrap(fit, 8, seed=3), resamples(contents(fit).fitted, 8, (3,))
+        again = gejax.fit(part.drawn.observations.x + fit.loc, "weibull", loc_rule=fit.loc_rule)
     np.testing.assert_allclose(triple(boot), triple(again), rtol=1e-6)
 
 

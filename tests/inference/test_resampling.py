@@ -35,6 +35,22 @@ def test_resamples_depend_on_the_seed_and_their_place_alone(monkeypatch):
     assert not np.isin(twice[1], whole).any()
 
 
+def test_rows_that_are_resampled_together_get_what_each_would_get_alone(light, monkeypatch):
+    x = draw("weibull", 1.2, (4, 30))
+    x[1, 25:] = np.nan
+    censored = (x > 1) & np.array([True, True, False, True])[:, None]
+    fit = gejax.fit(np.where(censored, 1, x), "weibull", censored=censored, loc_min=[-1, -2, -3, -4])
+
+    def answers():
+        boot = gejax.bootstrap(fit, 6, max_shape=None)
+        return boot.shape, boot.loc, *(gejax.goodness_of_fit(fit, 6, p_values=p).ad.p_value for p in ("known", "refit"))
+
+    together = answers()
+    monkeypatch.setattr(resampling, "_VALUES_AT_ONCE", 30 * 4)
+    for found, alone in zip(together, answers(), strict=True):
+        np.testing.assert_allclose(found, alone, rtol=1e-7)
+
+
 def test_streams_are_uniform_and_addressed_by_row():
     table = uniforms((2**64 - 1, 3), 0, 1000, 7)
     np.testing.assert_array_equal(uniforms((2**64 - 1, 3), 500, 502, 7), table[500:502])
@@ -56,7 +72,7 @@ def test_resamples_repeat_the_censoring_the_rounding_and_the_tally(light):
     values, counts = np.unique(np.minimum(5 * np.round(20 * draw("weibull", 1.2, 400)), 150), return_counts=True)
     fit = gejax.fit(values, "weibull", counts=counts, censored=values == 150, resolution=5)
     (part,) = resampling.resamples(contents(fit).fitted, 30, (0,))
-    drawn = part.observations
+    drawn = part.drawn.observations
     x = drawn.x + fit.loc
     np.testing.assert_allclose(x[~np.isnan(x)], 5 * np.round(x[~np.isnan(x)] / 5), atol=1e-9)
     np.testing.assert_allclose(x[drawn.censored], 150)
