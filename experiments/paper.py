@@ -1,7 +1,9 @@
 """Rebuild the paper's tables and figures as CSV, LaTeX and PNG."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -21,13 +23,23 @@ from common import (
     show,
 )
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 from tables import write_table
 
 import gejax
 
 PRINTED_MINUTES = {"lpf": (2.8, 3.2, 3.6, 6.0), "lspf": (18.5 * 60, 27.07 * 60, 33.9 * 60, None)}
+AT_ONCE = 2  # more would only take memory, since Python traces one kernel at a time
 WARM_UP = 64  # samples; a smaller batch would be given a light kernel, and not the one that is timed
 MOST_FITS, MOST_MEGABYTES = 1_200, 1_500  # the targets for the whole script, with an empty kernel store
+
+
+def timed_fit(method: str, x: NDArray) -> None:
+    gejax.fit(x, method=method, loc_rule="minimum" if method == "lpf" else None)
+
+
+def warm_up(method: str, n: int) -> None:
+    timed_fit(method, draw("ge", 1.5, (WARM_UP, n)))
 
 
 def timing(out: Path, count: int) -> None:
@@ -35,9 +47,7 @@ def timing(out: Path, count: int) -> None:
     for index, n in enumerate(SIZES):
         x = draw("ge", 1.5, (count, n))
         for method, printed in PRINTED_MINUTES.items():
-            fit = partial(gejax.fit, method=method, loc_rule="minimum" if method == "lpf" else None)
-            fit(x[:WARM_UP])
-            row = {"method": NAMES[method], "n": n, "fits": count, "seconds": seconds(fit, x)}
+            row = {"method": NAMES[method], "n": n, "fits": count, "seconds": seconds(partial(timed_fit, method), x)}
             rows.append(row | {"printed minutes": printed[index]})
     write_table(out / "timing", pd.DataFrame(rows), "Time at shape 1.5; the paper's is for 25,000 fits on 40 cores.")
     show("Timing", rows)
@@ -91,17 +101,25 @@ def figures(out: Path, summary: pd.DataFrame) -> None:
         )
 
 
+def rebuild(out: Path, replications: int, seed: int) -> None:
+    """Drawing and compiling each use one core, so they run side by side. The timing runs alone."""
+    summary = gejax.simulate("ge", SHAPES, SIZES, list(NAMES), replications, seed, out / "study").summary()
+    with ThreadPoolExecutor(AT_ONCE) as pool:
+        example = pool.map(partial(paper_example.analyse, count=min(replications, 10_000), seed=seed), paper_example.METHODS)
+        warm = pool.map(lambda case: warm_up(*case), product(PRINTED_MINUTES, SIZES))
+        tables(out, summary)
+        figures(out, summary)
+        paper_example.report(out, list(example))
+        list(warm)
+    timing(out, min(25_000, 5 * replications // 2))
+
+
 if __name__ == "__main__":
     start = time.perf_counter()
     chosen = options(__doc__, out=Path("results/paper"), replications=10_000, seed=0)
     baseline = draw("ge", 1.5, (40, 100))
     scipy_seconds = seconds(scipy_ge_fit, baseline[:20])
-    study = gejax.simulate("ge", SHAPES, SIZES, list(NAMES), chosen.replications, chosen.seed, chosen.out / "study")
-    results = study.summary()
-    tables(chosen.out, results)
-    figures(chosen.out, results)
-    paper_example.rebuild(chosen.out, min(chosen.replications, 10_000), chosen.seed)
-    timing(chosen.out, min(25_000, 5 * chosen.replications // 2))
+    rebuild(chosen.out, chosen.replications, chosen.seed)
     scipy_seconds += seconds(scipy_ge_fit, baseline[20:])
     elapsed = time.perf_counter() - start - scipy_seconds
     fits, megabytes = elapsed / scipy_seconds * len(baseline), peak_megabytes()

@@ -1,6 +1,7 @@
 """The paper's worked example: the lifetimes of 40 electrical components."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -77,14 +78,24 @@ def draw_intervals(path: Path, table: pd.DataFrame, fits: dict[str, gejax.Fit]) 
     figure.savefig(path, dpi=110)
 
 
-def rebuild(out: Path, count: int, seed: int) -> None:
-    x = electrical()
-    fits = {method: gejax.fit(x, method=method) for method in METHODS}
+class Analysis(NamedTuple):
+    fit: gejax.Fit
+    estimates: dict
+    intervals: list[dict]
+
+
+def analyse(method: str, count: int, seed: int) -> Analysis:
+    fit = gejax.fit(electrical(), method=method)
+    return Analysis(fit, estimates(fit, count, seed), intervals(fit, count, seed))
+
+
+def report(out: Path, analyses: list[Analysis]) -> None:
+    x, fits = electrical(), {one.fit.method: one.fit for one in analyses}
     rows = {
         "summary": summary(x),
-        "estimates": [estimates(fit, count, seed) for fit in fits.values()],
+        "estimates": [one.estimates for one in analyses],
         "quantiles": [{"method": NAMES[m]} | {f"q{p}": fit.quantile(p) for p in QUANTILES} for m, fit in fits.items()],
-        "intervals": [row for fit in fits.values() for row in intervals(fit, count, seed)],
+        "intervals": [row for one in analyses for row in one.intervals],
     }
     for name, table in rows.items():
         write_table(out / f"example_{name}", pd.DataFrame(table), f"The electrical components: {name}.")
