@@ -105,7 +105,9 @@ def rebuild(out: Path, replications: int, seed: int) -> None:
     """Drawing and compiling each use one core, so they run side by side. The timing runs alone."""
     summary = gejax.simulate("ge", SHAPES, SIZES, list(NAMES), replications, seed, out / "study").summary()
     with ThreadPoolExecutor(AT_ONCE) as pool:
-        example = pool.map(partial(paper_example.analyse, count=min(replications, 10_000), seed=seed), paper_example.METHODS)
+        example = pool.map(
+            partial(paper_example.analyse, count=min(replications, 10_000), seed=seed), paper_example.METHODS
+        )
         warm = pool.map(lambda case: warm_up(*case), product(PRINTED_MINUTES, SIZES))
         tables(out, summary)
         figures(out, summary)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import jax.numpy as jnp
+from jax import lax
 
 from gejax.estimators.result import Result, Standard, finish_estimate
 from gejax.estimators.search import BoundStatuses, Search, chart_statuses, maximise
@@ -31,9 +32,14 @@ def at_known_location(family: Family, sample: Sample, optimizer: Optimizer | Non
 
 
 def fit_shape_and_scale(
-    family: Family, sample: Sample, optimizer: Optimizer | None, criterion: Criterion = loglik
+    family: Family,
+    sample: Sample,
+    optimizer: Optimizer | None,
+    criterion: Criterion = loglik,
+    near: Scalar | None = None,
 ) -> tuple[Standard, Search]:
-    """The fit with the location at the sample's `distance`; of the scale alone if the sample has a `shape`."""
+    """The fit with the location at the sample's `distance`; of the scale alone if the sample has a `shape`,
+    and that search may start `near` a given scale."""
 
     def estimate(x: Point, sample: Sample) -> Standard:
         assert sample.distance is not None
@@ -47,7 +53,10 @@ def fit_shape_and_scale(
 
     def build_problem(sample: Sample) -> Problem:
         assert sample.distance is not None
-        shape, scale = rough_fit(family, sample, sample.distance)
+        if near is None or sample.shape is None:
+            shape, scale = rough_fit(family, sample, sample.distance)
+        else:
+            shape, scale = sample.shape, lax.stop_gradient(near)
         evaluate, c = exact(lambda *x: objective(x, sample)), jnp.log(scale * typical_value(family, shape))
         if sample.shape is not None:
             return Problem(evaluate, (c,))

@@ -25,6 +25,7 @@ from gejax.numerics.implicit import equal_to
 from gejax.numerics.jets import Moments, Point, exp_moments, log_jet
 from gejax.numerics.newton import Evaluation, Problem
 from gejax.numerics.optax_driver import Optimizer
+from gejax.numerics.sums import aligned
 from gejax.status import Status
 
 _PLAIN_NODES = 96  # of the outer integral, whose peak is nearly normal; the inner one takes twice as many
@@ -64,11 +65,12 @@ def lspf(family: Family, sample: Sample, optimizer: Optimizer | None) -> Result:
     u, position = minimum_rule(family, sample, shape)
     whole = sample._replace(shape=shape)
 
-    def stage(part: Sample, _: None) -> tuple[Sample, tuple[Standard, Search]]:
-        fitted, found = fit_shape_and_scale(family, part, optimizer)
-        return whole._replace(distance=fitted.scale * u), (fitted, found)
+    def stage(last: tuple[Sample, Scalar], _: None) -> tuple[tuple[Sample, Scalar], tuple[Standard, Search]]:
+        fitted, found = fit_shape_and_scale(family, last[0], optimizer, near=last[1])
+        return (whole._replace(distance=fitted.scale * u), fitted.scale), (fitted, found)
 
-    stages = lax.scan(stage, without_minimum(whole)._replace(distance=jnp.zeros_like(u)), length=2)[1]
+    rest = without_minimum(whole)._replace(distance=jnp.zeros_like(u))
+    stages = lax.scan(stage, (rest, chart.to_scale(family, shape, -grid.outer.centre)), length=2)[1]
     (_, first), (fitted, second) = (jax.tree.map(lambda v, i=i: v[i], stages) for i in (0, 1))
     # Those two steps have no limit as the shape runs away, so the limit law takes its spread from the integral.
     onward = jnp.where(uses_limit_law(family, shape, search.status), t, 0)
@@ -80,6 +82,8 @@ def lspf(family: Family, sample: Sample, optimizer: Optimizer | None) -> Result:
 
 
 def _build_problem(family: Family, sample: Sample) -> Problem:
+    sample = sample._replace(exact=aligned(sample.exact))  # each outer node would pad it again
+
     def evaluate(x: Point, grid: _Grid, wanted: Scalar, active: Flag) -> Evaluation:
         outer = quadrature.refine(grid.outer._replace(centre=grid.outer.centre + grid.drift * (x[0] - grid.t)), wanted)
         inner = quadrature.refine(grid.inner, wanted)

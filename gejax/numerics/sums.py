@@ -4,6 +4,7 @@ The terms are written once, elementwise. How they are added up is a `Form`, whic
 platform while a kernel is traced. A form changes only the order of the additions, unless it condenses.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -19,7 +20,7 @@ from gejax.numerics.jets import Jet, Moments, log_jet, multiply
 from gejax.numerics.loops import varying_like
 
 Result = TypeVar("Result")
-_VECTOR = 8  # the float64 values in the widest vector register
+VECTOR = 8  # the float64 values in the widest vector register
 _MOST_SINGLE_FACTORS = 4  # a longer product could leave the range of float32
 
 
@@ -30,6 +31,8 @@ class Form(NamedTuple):
     """The most factors that share one logarithm in `log_product`."""
     unrolled: bool = False
     """Add a block's terms one by one, as whole vectors of nodes, and not by a reduction."""
+    aligned: bool = False
+    """Whether a sample is padded to whole vectors before a search; see `aligned`."""
     condenses: bool = False
     """Whether a few weighted values may stand for the sample; see `condensed`."""
 
@@ -78,7 +81,7 @@ def _sum_terms(form: Form, term: Callable, at: Any, columns: Any, overlap: int) 
     most = form.block if form.block and unrolled == form.unrolled else n
     blocks = -(-n // most)
     size = -(-n // blocks)
-    size += -size % _VECTOR if form.block and not unrolled and size > _VECTOR else 0
+    size += -size % VECTOR if form.block and not unrolled and size > VECTOR else 0
     if extra := blocks * size - n:
         first, rest = jnp.pad(first, (0, extra), "edge"), [jnp.pad(column, (0, extra)) for column in rest]
 
@@ -121,13 +124,8 @@ def log_product(
         return jax.tree.map(lambda part: both[1] * part, logarithm(factor(at, both[0])))
 
     def grouped(form: Form) -> Jet:
-        first = columns[0]
-        most = min(form.factors, _MOST_SINGLE_FACTORS) if is_single(first) else form.factors
-        block = form.block and (_VECTOR if form.unrolled else max(_VECTOR, form.block // most // _VECTOR * _VECTOR))
-        groups = _VECTOR * -(-len(first) // (_VECTOR * most))
-        groups += -groups % block if block and groups > block else 0  # whole blocks, so that no column is padded again
-        size = -(-len(first) // groups)
-        extra = (0, size * groups - len(first))
+        form, groups, size = _grouping(form, columns[0])
+        extra = (0, size * groups - len(columns[0]))
         padded = [jnp.pad(column, extra, constant_values=place == 0) for place, column in enumerate(columns)]
         tables = tuple(column.reshape(size, groups) for column in padded)
         rows = [jax.tree.map(lambda table, i=i: table[i], tables) for i in range(size)]
@@ -136,6 +134,29 @@ def log_product(
         def term(at: Any, rows: list) -> Jet:
             return logarithm(reduce(multiply, (one(at, row) for row in rows)))
 
-        return _sum_terms(form._replace(block=block), term, at, rows, 0)
+        return _sum_terms(form, term, at, rows, 0)
 
     return in_form(grouped) if counts is None else sum_terms(counted, at, (columns, counts))
+
+
+def _grouping(form: Form, column: Array) -> tuple[Form, int, int]:
+    """For `log_product`: the form of the sum over the groups, their number, and the factors in each."""
+    n, most = len(column), min(form.factors, _MOST_SINGLE_FACTORS) if is_single(column) else form.factors
+    block = form.block and (VECTOR if form.unrolled else max(VECTOR, form.block // most // VECTOR * VECTOR))
+    groups = VECTOR * -(-n // (VECTOR * most))
+    groups += -groups % block if block and groups > block else 0  # whole blocks, so that no column is padded again
+    return form._replace(block=block), groups, -(-n // groups)
+
+
+def aligned(columns: Tree) -> Tree:
+    """A sample's columns, with as many zeros at their ends as `log_product` would add.
+
+    XLA does not vectorise a loop that ends by padding its result.
+    """
+
+    def in_this(form: Form) -> Tree | None:
+        first = jax.tree.leaves(columns)[0]
+        extra = math.prod(_grouping(form, first)[1:]) - len(first)
+        return jax.tree.map(lambda column: jnp.pad(column, (0, extra)), columns) if form.aligned else None
+
+    return in_form(in_this) or columns

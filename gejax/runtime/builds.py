@@ -51,7 +51,10 @@ _NO_OPTIMISING = (
 LIGHT = Build("light", Form(block=1024), _FEW_KERNELS + _NO_OPTIMISING)
 """Compiles in a quarter of the time, and runs some tens of times slower."""
 TUNED = Build(
-    "tuned", Form(block=1024, factors=13, condenses=True), _FEW_KERNELS + _WIDE_VECTORS + REORDERING, vectorise=True
+    "tuned",
+    Form(block=1024, factors=13, aligned=True, condenses=True),
+    _FEW_KERNELS + _WIDE_VECTORS + REORDERING,
+    vectorise=True,
 )
 ELEMENTWISE = Build("elementwise", Form(), _FEW_KERNELS + _WIDE_VECTORS, vectorise=True)
 """For a law's own functions, which sum nothing and whose last digits are shown."""

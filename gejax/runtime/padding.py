@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from gejax.likelihood.sample import MAX_KINKS, Ends, Exact, KinkPlaces, Sample
+from gejax.numerics.sums import VECTOR
 from gejax.runtime import builds
 from gejax.runtime.builds import Build
 from gejax.runtime.rows import Cost, choose_build, map_rows, padded_width, rows_at_once, widened
 
-_VECTOR = 8  # the float64 values in the widest vector register
 _FEW_KINKS, _FEW_ENDS = 8, 16  # an end costs ten times what an exact value does, so light kernels have a narrower step
 
 
@@ -45,7 +45,7 @@ def _width(n: int, rows: int, build: Build) -> int:
     """Whole vectors: 8, 16, 24, 32, 48, 64, 96 and so on. The number of terms varies from one batch to the next."""
     if build is builds.LIGHT:
         return padded_width(n, rows, build)
-    step = max(_VECTOR, 2 ** ((n - 1).bit_length() - 2))
+    step = max(VECTOR, 2 ** ((n - 1).bit_length() - 2))
     return step * max(1, -(-n // step))
 
 
