@@ -73,7 +73,9 @@ def tables(out: Path, summary: pd.DataFrame) -> None:
 
 def figure(path: Path, title: str, rows: pd.DataFrame, across: str, label: str, measures: dict[str, str]) -> None:
     """A row of panels for each measure, and a column for each sample size."""
-    canvas = Figure(figsize=(12, 0.8 + 2.7 * len(measures)), layout="constrained")
+    height = 0.8 + 2.7 * len(measures)  # inches; fixed margins take half the time of a computed layout
+    canvas = Figure(figsize=(12, height))
+    canvas.subplots_adjust(left=0.07, right=0.99, bottom=0.9 / height, top=1 - 0.65 / height, wspace=0.25, hspace=0.08)
     axes = canvas.subplots(len(measures), len(SIZES), sharex=True, squeeze=False)
     for line, (measure, name) in zip(axes, measures.items(), strict=True):
         for ax, n in zip(line, SIZES, strict=True):
@@ -83,8 +85,8 @@ def figure(path: Path, title: str, rows: pd.DataFrame, across: str, label: str, 
                 ax.plot(cell[across], cell[measure], linewidth=1, **style)
             ax.axhline(0, color="0.7", linewidth=0.8, zorder=0)
             ax.set(title=f"n = {n}" * (ax in axes[0]), xlabel=label * (ax in axes[-1]), ylabel=name * (ax is line[0]))
-    canvas.suptitle(title)
-    canvas.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=len(STYLES))
+    canvas.suptitle(title, y=1 - 0.1 / height)
+    canvas.legend(*axes[0, 0].get_legend_handles_labels(), loc="lower center", ncols=len(STYLES))
     canvas.savefig(path, dpi=110)
 
 

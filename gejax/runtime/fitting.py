@@ -13,6 +13,8 @@ from gejax.estimators.peaks import FEW_FAILURES
 from gejax.estimators.plan import Plan, carry_out
 from gejax.estimators.result import Parameters, Result
 from gejax.families import AnyFamily, Family
+from gejax.families.gamma import Gamma
+from gejax.families.ge import GeneralizedExponential
 from gejax.likelihood import coarse
 from gejax.likelihood.observations import Observations
 from gejax.likelihood.sample import Sample, make_sample
@@ -36,6 +38,7 @@ _COSTS = {
     "mps": Cost(terms=60, lanes=8, floats=40),
 }
 _WITHOUT_NODES = Cost(terms=20, lanes=32, floats=40)
+_LEAST_PRODUCT_WIDTHS = {"lpf": 50, "lspf": 100}
 _FIELD_FACTOR, _FIELD_LANES = 10, 8  # a tail costs more than a density, and the passes vary more from row to row
 _HARDNESS_OF_FEW = 10  # a sample with few failures takes three long searches
 
@@ -164,9 +167,15 @@ def _solve_complete(estimator: Estimator, observations: Observations, route: _Ro
         plain,
         cost=cost,
         build=build,
-        width=padded_width(route.width or n, rows, build),
+        width=padded_width(route.width or n, rows, build, _least_width(estimator, cost)),
         dtype=route.dtype,
     )
+
+
+def _least_width(estimator: Estimator, cost: Cost) -> int:
+    """Where a sum of logarithms is a product, a short sample's time goes on its nodes and hardly on its values."""
+    by_products = type(estimator.family) in (GeneralizedExponential, Gamma) and cost is not _WITHOUT_NODES
+    return _LEAST_PRODUCT_WIDTHS.get(estimator.method, 0) if by_products else 0
 
 
 def _solve_large(estimator: Estimator, observations: Observations, route: _Route) -> Result:

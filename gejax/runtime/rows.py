@@ -71,10 +71,11 @@ def choose_build(rows: int, width: int, cost: Cost) -> Build:
     return builds.TUNED if cost.sums else builds.ELEMENTWISE
 
 
-def padded_width(n: int, rows: int, build: Build = builds.TUNED) -> int:
+def padded_width(n: int, rows: int, build: Build = builds.TUNED, least: int = 0) -> int:
     """The width that rows of n values are padded to: one of few, unless the padding would cost real time."""
     if build is builds.LIGHT:
         return next(width for k in itertools.count() if (width := _LIGHT_WIDTH * _LIGHT_GROWTH**k) >= n)
+    n = max(n, least) if build is builds.TUNED else n
     unit = 10 ** int(math.log10(max(n - 1, 1)))
     if n * rows >= _WORTH_COMPILING:
         step = max(10, unit // 10)
