@@ -1,6 +1,7 @@
 """Calibrated intervals: equal-tailed posterior intervals, opened where the data cannot bound a parameter."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from functools import partial
 from itertools import islice
 from statistics import NormalDist
@@ -20,6 +21,7 @@ from gejax.inference.posterior import Cloud
 from gejax.likelihood.observations import Observations
 from gejax.numerics.cloud import Size
 from gejax.numerics.lattice import lattice_quantiles
+from gejax.runtime.builds import is_small, repeated
 from gejax.runtime.fitting import Fitted, blank_result
 from gejax.runtime.laws import law_values, standard_law
 from gejax.runtime.threads import in_parallel
@@ -106,9 +108,10 @@ class Posterior:
             for row, belief in beliefs.items():
                 for name, ends in zip(Parameters._fields, _parameters(fitted, row, belief, levels), strict=True):
                     result[name][row] = ends
-            for name, question in questions.items():
-                for row, point, ends in _answers(fitted, question, beliefs, levels):
-                    result[name][row, point] = ends
+            with nullcontext() if is_small(rows, 0) else repeated():
+                for name, question in questions.items():
+                    for row, point, ends in _answers(fitted, question, beliefs, levels):
+                        result[name][row, point] = ends
             advance(len(piece.rows))
 
         with progress(f"the {fitted.family.name} intervals", int(fitted.result.answered.sum())) as advance:

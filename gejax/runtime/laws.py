@@ -16,7 +16,8 @@ from gejax.runtime.rows import Cost, choose_build, map_rows
 
 _WIDTH = 64  # points are laid out in rows of this many, so that one kernel serves any number of them
 _AT_ONCE = 2**20
-_COST = Cost(terms=8, lanes=32, floats=30, sums=False)
+# A quantile that must be searched for is some tens of times dearer than a closed form, and a law does not say.
+_COST = Cost(terms=8, lanes=32, floats=30, sums=False, hardness=25)
 
 
 class FittedLaw(NamedTuple):
