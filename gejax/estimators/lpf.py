@@ -105,20 +105,29 @@ def _restart(memory: _Memory, y: Scalar, width: Scalar) -> _Memory:
 
 
 def _conditional_rule(family: Family, sample: Sample, search: Search) -> tuple[Scalar, Scalar]:
-    """E[u], carried from the last point evaluated to the maximum by its gradient; and the same for the limit law."""
+    """E[u], carried from the last point evaluated to the maximum; and the same for the limit law.
+
+    It is carried by its gradient in the chart's y, since u itself bends sharply as it runs away near the limit.
+    """
     memory: _Memory = search.memory
     x, near, held = lax.stop_gradient((search.x, search.near, sample))
 
+    def shape(x: Point) -> Scalar:
+        return shape_and_scale(family, held, *x).shape
+
+    def to_y(x: Point, u: Scalar) -> Scalar:
+        return chart.from_u(family, shape(x), u)
+
     def mean(*x: Scalar) -> Scalar:
-        return memory.mean + sum(
-            slope * (xi - last) for slope, xi, last in zip(memory.slopes, x, memory.x, strict=True)
-        )
+        step = tuple(xi - last for xi, last in zip(x, memory.x, strict=True))
+        rise = sum(slope * part for slope, part in zip(memory.slopes, step, strict=True))
+        return chart.to_u(family, shape(x), sum(jax.jvp(to_y, (memory.x, memory.mean), (step, rise))))
 
     def position(*x: Scalar) -> Scalar:
-        return chart.position(family, shape_and_scale(family, held, *x).shape, mean(*x))
+        return chart.position(family, shape(x), mean(*x))
 
     u = equal_to(partial(_plain_mean, family), mean(*x), (search.near, sample, memory.frame))
-    width = family.standardisation(shape_and_scale(family, held, *near).shape)[1]
+    width = family.standardisation(shape(near))[1]
     return u, equal_to(lambda both: both[0] / both[1], sum(jax.jvp(position, x, search.to_limit)), (u, width))
 
 

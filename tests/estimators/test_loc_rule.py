@@ -104,3 +104,15 @@ def test_values_at_or_below_the_bound_are_counted(bound):
         gejax.fit(rain[0], "weibull", **{bound: 0})
     with pytest.warns(FitWarning, match=rf"1 of 2 samples: 3 values are at or below {bound}=.*NaN"):
         assert gejax.fit(rain, "weibull", **{bound: 0}).status.tolist() == [Status.INVALID_DATA, Status.OK]
+
+
+@pytest.mark.parametrize("family", ["gamma", "pearson3"])
+def test_the_conditional_rule_holds_just_short_of_the_limit(family, light):
+    """The gamma's score in the scale makes the fitted mean the sample's, however far away the location is."""
+    z = stats.zscore(np.random.default_rng(0).normal(size=(200, 30)), axis=1)
+    even = z * z - 1 - z * np.mean(z**3, axis=1, keepdims=True)
+    for target in [np.geomspace(0.002, 0.02, len(z))[:, None]] * 8:
+        z = z + (target - stats.skew(z, axis=1, keepdims=True)) / 3 * even / even.var(axis=1, keepdims=True)
+    fit = gejax.fit(z, family)
+    assert np.mean(fit.status == Status.OK) > 0.5
+    np.testing.assert_allclose(fit.mean(), z.mean(axis=1), atol=1e-5)
