@@ -109,10 +109,10 @@ def make_data(
 
 def _copy(x: NDArray) -> NDArray:
     """As floats. A large copy waits mostly for fresh memory, which the cores can fetch side by side."""
-    copy, step = (
-        np.empty(x.shape, x.dtype if x.dtype.kind == "f" else float),
-        max(1, _COPIED_AT_ONCE // max(1, x.shape[1])),
-    )
+    kind, step = x.dtype if x.dtype.kind == "f" else float, max(1, _COPIED_AT_ONCE // max(1, x.shape[1]))
+    if len(x) <= step:
+        return np.array(x, kind, order="C")
+    copy = np.empty(x.shape, kind)
     in_parallel(lambda at: np.copyto(copy[at : at + step], x[at : at + step]), range(0, len(x), step))
     return copy
 

@@ -121,7 +121,8 @@ def _conditional_rule(family: Family, sample: Sample, search: Search) -> tuple[S
     def mean(*x: Scalar) -> Scalar:
         step = tuple(xi - last for xi, last in zip(x, memory.x, strict=True))
         rise = sum(slope * part for slope, part in zip(memory.slopes, step, strict=True))
-        return chart.to_u(family, shape(x), sum(jax.jvp(to_y, (memory.x, memory.mean), (step, rise))))
+        y, moved = jax.jvp(to_y, (memory.x, memory.mean), (step, rise))
+        return chart.to_u(family, shape(x), y + moved)
 
     def position(*x: Scalar) -> Scalar:
         return chart.position(family, shape(x), mean(*x))

@@ -58,9 +58,7 @@ class SumTerms(NamedTuple):
         def whole() -> Tree:
             return sum_terms(lambda u, column: term(u, *column), self.u, (self.gaps / self.scale, self.counts))
 
-        if steepest is None or self.condensed is None:
-            return whole()
-        return condensed_sum(term, steepest, self.u, self.scale, self.condensed, whole)
+        return condensed_sum(term, steepest, self.u, self.scale, self.condensed, whole) if steepest else whole()
 
 
 class Family(Law):

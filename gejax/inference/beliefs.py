@@ -42,6 +42,8 @@ class Belief(NamedTuple):
     """The whole clouds that hold the estimate, for drawing the likelihood."""
     doubt: float = 0.0
     """The moved share, magnified where the failures are too few to trust it."""
+    places_location: bool = True
+    """False if the failures are too few for any posterior with a free location."""
 
 
 class BeliefMaker(NamedTuple):
@@ -138,7 +140,8 @@ def _with_bound(
         share = known[row]._replace(weights=moved[row] * known[row].weights)
         parts = (above[row], share) if row in above else (share,)
         doubt = moved[row] * max(1, _TRUSTED_FAILURES / fitted.observations.take([row]).failures().sum()) ** 3
-        return Belief(parts, known[row], moved[row], (known[row] if at_bound[row] else free[row],), doubt)
+        surface = known[row] if at_bound[row] else free[row]
+        return Belief(parts, known[row], moved[row], (surface,), doubt, places_location=row in above)
 
     return [belief(row) for row in rows]
 
@@ -155,7 +158,7 @@ def _with_near_location(
         if belief is None or row not in near:
             return belief
         (known,) = belief.clouds
-        clouds = (near[row], known._replace(weights=0 * known.weights))
+        clouds = (near[row], known._replace(weights=0 * known.weights))  # the last then serves the hull alone
         return belief._replace(clouds=clouds) if is_sound(near[row]) else None
 
     return list(map(widened, rows, on_bound(rows)))

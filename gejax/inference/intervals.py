@@ -193,7 +193,7 @@ def _parameters(fitted: Fitted, row: int, belief: Belief, tails: _Tails) -> tupl
     elif observations.loc_min is not None:
         on_bound = (belief.doubt > _HULL_SHARE * tails.sizes) | fitted.result.at_bound[row]
         loc = np.where(on_bound & ~tails.upper, observations.loc_min[row], np.maximum(loc, observations.loc_min[row]))
-        if belief.on_bound is not None and clouds[0].u.shape[1] == 1:  # too few failures to say more than this
+        if not belief.places_location:
             loc = np.where(tails.upper, clouds[0].origin, loc)
     if observations.shape is not None:
         return np.full_like(shape, observations.shape[row]), scale, loc

@@ -61,12 +61,8 @@ def integrand_jet(
 
     if exact is not None and local_sum is None:
         whole = partial(sum_terms, density_terms, u, (exact.gaps, exact.weights))
-        if condensed is None or not family.is_analytic:
-            h = add(h, whole())
-        else:
-            h = add(
-                h, condensed_sum(lambda u, *at: density_terms(u, at), attrgetter("value"), u, 1.0, condensed, whole)
-            )
+        few = condensed if family.is_analytic else None
+        h = add(h, condensed_sum(lambda u, *at: density_terms(u, at), attrgetter("value"), u, 1.0, few, whole))
     if sample.ends is not None:
         h = add(h, sum_terms(tail_terms, u, sample.ends, paired=sample.ends.between is not None))
     return h, u

@@ -98,7 +98,7 @@ class Terms(NamedTuple):
     between: PerValue | None
 
 
-def side_by_side(terms: Terms) -> Ends:
+def unit_by_unit(terms: Terms) -> Ends:
     """Each term's own ends, in a layout that does not depend on the values, so that JAX can trace it."""
     xp = namespace(terms)
     if terms.between is None:
@@ -112,7 +112,7 @@ def side_by_side(terms: Terms) -> Ends:
 
 
 def make_sample(
-    observations: Observations, *, mirrored: bool = False, arrange: Callable[[Terms], Ends] = side_by_side
+    observations: Observations, *, mirrored: bool = False, arrange: Callable[[Terms], Ends] = unit_by_unit
 ) -> Sample:
     """Standardise the observations, or those of their negatives. An unusable sample gets its status and no units."""
     xp, census = namespace(observations), take_census(observations)

@@ -70,10 +70,12 @@ def condensed_sum(
     steepest: Callable[[Tree], Nodes],
     u: Any,
     scale: Scalar | float,
-    few: Condensed,
+    few: Condensed | None,
     whole: Callable[[], Tree],
 ) -> Tree:
     """Σ term(u, gap / scale, count) from the `few`; or the `whole` sum, if the `steepest` term is not resolved."""
+    if few is None:
+        return whole()
 
     def probed(u: Elementwise, column: tuple) -> tuple[Tree, Elementwise]:
         gap, weight, probe = column
