@@ -137,9 +137,10 @@ def _meaning(fitted: Fitted, status: Status) -> str:
             f"Pass resolution=, the step that the values were rounded to or 'auto'{method}{rule}."
         )
     if status == Status.NOT_CONVERGED and isinstance(family, SignedFamily) and observations.entry is not None:
+        other = "method 'mle', or " if plan.method == "lpf" else ""
         return (
             f"the search ended without an accurate maximum. With too few units seen from the start, the location of "
-            f"{family.name} cannot be integrated out: try method 'mle', or the {family.alternative} family."
+            f"{family.name} may have no bound: try {other}the {family.alternative} family."
         )
     if status == Status.NOT_CONVERGED:
         precision = "dtype 'float64'" if plan.dtype == "float32" else "another method or family"

@@ -47,9 +47,9 @@ def cdf(subject: Subject, ax: "Axes") -> None:
         ax.plot(running, reached, "|", color=DATA, markersize=7, label="still running")
     ax.set_xlim(ax.get_xlim())
     for p, life in zip(subject.lives, subject.law("quantile", subject.lives), strict=True):
-        mark(ax, life, p, f"{100 * p:g}% life: {life:.4g}")
+        mark(ax, life, p, f"{100 * p:g}% {subject.words.quantile}: {life:.4g}")
     ax.set_ylim(bottom=0)
-    finish(ax, "Distribution function", subject.label, "share failed", "best")
+    finish(ax, "Distribution function", subject.label, f"share {subject.words.reached}", "best")
 
 
 def hazard(subject: Subject, ax: "Axes") -> None:

@@ -54,7 +54,7 @@ def probability(subject: Subject, ax: "Axes") -> None:
         ends = stretch.forward(ends)
         band(ax.fill_betweenx, line, ends, subject.tails)
         drawn = np.append(drawn, np.maximum(ends[0][np.isfinite(ends[0])], drawn.min() - 2 * np.ptp(drawn)))
-    ax.plot(stretch.forward(times), height(p), "o", color=DATA, markersize=3.5, label="failures")
+    ax.plot(stretch.forward(times), height(p), "o", color=DATA, markersize=3.5, label=subject.words.values)
 
     low, high = drawn.min() - 0.04 * np.ptp(drawn), drawn.max() + 0.06 * np.ptp(drawn)
     ticks = _round_ticks(low, high, stretch)
@@ -65,8 +65,13 @@ def probability(subject: Subject, ax: "Axes") -> None:
     ax.set_yticks(places[apart], [f"{percent:g}" for percent in percents[apart]])
     ax.set(xlim=(low, high), ylim=(line[0], line[-1]))
     for share, life in zip(lives, subject.law("quantile", lives), strict=True):
-        mark(ax, float(stretch.forward(life)), float(stretch.forward(life)), f"{100 * share:g}% life: {life:.4g}")
-    finish(ax, "Probability plot", subject.label, "percent failed", "upper left")
+        mark(
+            ax,
+            float(stretch.forward(life)),
+            float(stretch.forward(life)),
+            f"{100 * share:g}% {subject.words.quantile}: {life:.4g}",
+        )
+    finish(ax, "Probability plot", subject.label, f"percent {subject.words.reached}", "upper left")
 
 
 def _round_ticks(low: float, high: float, stretch: _Stretch) -> list[float]:

@@ -9,6 +9,15 @@ from gejax.inference.intervals import Posterior, Question
 from gejax.runtime.fitting import Fitted
 
 
+class Words(NamedTuple):
+    values: str
+    reached: str
+    quantile: str
+
+
+_OF_LIVES, _OF_LEVELS = Words("failures", "failed", "life"), Words("observed", "at or below", "quantile")
+
+
 class Subject(NamedTuple):
     """One sample with its fitted law, and how to draw it."""
 
@@ -25,6 +34,11 @@ class Subject(NamedTuple):
     def threshold(self) -> float:
         """Where the fitted law starts, or -inf if its location is no threshold."""
         return float(self.fitted.result.shown.loc[0]) if self.fitted.plan.has_threshold else -np.inf
+
+    @property
+    def words(self) -> Words:
+        """Floods and droughts do not fail."""
+        return _OF_LIVES if self.fitted.plan.has_threshold and not len(self.return_periods) else _OF_LEVELS
 
     def law(self, function: str, at: ArrayLike) -> NDArray:
         return self.fitted.values(function, np.reshape(at, (1, -1))).reshape(np.shape(at))

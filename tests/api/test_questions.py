@@ -156,6 +156,14 @@ def test_plots_mark_the_lives_that_were_asked_for(fit, kind):
     assert all(ax.get_xlim()[0] < text.xy[0] < ax.get_xlim()[1] for text in ax.texts)
 
 
+def test_a_plot_of_return_levels_speaks_of_no_failures(fit):
+    (ax,) = fit.plot("probability", level=None, quantiles=[0.5], return_periods=[10]).axes
+    assert (ax.get_ylabel(), ax.texts[0].get_text()) == (
+        "percent at or below",
+        f"50% quantile: {fit.quantile(0.5):.4g}",
+    )
+
+
 def test_the_return_level_plot(fit):
     (ax,) = fit.plot("return-level", return_periods=[10, 1000]).axes
     periods, levels = line(ax, "fitted")
