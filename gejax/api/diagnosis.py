@@ -104,10 +104,17 @@ def explain(fitted: Fitted, *, is_batch: bool) -> list[str]:
 
 def contradiction(fitted: Fitted, *, is_batch: bool) -> list[str]:
     count = int(fitted.result.contradicted.sum())
-    note = (
-        f"the paper's rule places the location by the smallest value alone, and{_among(fitted, count) * is_batch} "
-        "the other values contradict it, so the fitted law lies off the data. Use loc_rule 'conditional'."
-    )
+    among = _among(fitted, count) * is_batch
+    if fitted.plan.method == "lspf":
+        note = (
+            f"LSPF finds its scale as if the location were near the smallest value, and{among} the shape is too large "
+            "for that, so the fitted law is much narrower than the data. Use method 'lpf'."
+        )
+    else:
+        note = (
+            f"the paper's rule places the location by the smallest value alone, and{among} "
+            "the other values contradict it, so the fitted law lies off the data. Use loc_rule 'conditional'."
+        )
     return [note] if count else []
 
 

@@ -29,6 +29,7 @@ from gejax.numerics.sums import aligned
 from gejax.status import Status
 
 _PLAIN_NODES = 96  # of the outer integral, whose peak is nearly normal; the inner one takes twice as many
+_SHRUNK = 2 / 3  # a scale below this share of the integral's own leaves the law off the data
 _RESOLVED = 0.3  # the error below which a pass has measured its covariances well enough to move the grid by
 
 
@@ -78,7 +79,8 @@ def lspf(family: Family, sample: Sample, optimizer: Optimizer | None) -> Result:
     a = equal_to(partial(_plain_mean, family), a, ((t - limit_reach(family, t) * onward,), sample, grid))
     fitted = select(search.status == Status.SHAPE_LIMIT, Standard(shape, chart.to_scale(family, shape, a), u), fitted)
     constant = integrand.log_constant(sample)
-    return finish_estimate(family, sample, merge(search, first, second), fitted, Limit(a, position), constant)
+    result = finish_estimate(family, sample, merge(search, first, second), fitted, Limit(a, position), constant)
+    return result._replace(contradicted=_SHRUNK * chart.to_scale(family, shape, a) > fitted.scale)
 
 
 def _build_problem(family: Family, sample: Sample) -> Problem:

@@ -37,7 +37,7 @@ class Result(NamedTuple):
     by_minimum: Bool[Batched, "*batch"]
     """Whether LPF placed the location by the paper's rule."""
     contradicted: Bool[Batched, "*batch"]
-    """Whether the rest of the sample puts the location elsewhere than that rule did."""
+    """Whether the rest of the sample contradicts that rule's location, or LSPF's scale."""
     at_bound: Bool[Batched, "*batch"]
     """Whether `loc_min` binds."""
 

@@ -116,3 +116,13 @@ def test_the_conditional_rule_holds_just_short_of_the_limit(family, light):
     fit = gejax.fit(z, family)
     assert np.mean(fit.status == Status.OK) > 0.5
     np.testing.assert_allclose(fit.mean(), z.mean(axis=1), atol=1e-5)
+
+
+def test_lspf_warns_where_its_steps_from_the_minimum_collapse(light):
+    shares = (np.arange(30) + 0.5) / 30
+    x = stats.gamma.ppf(shares, 100)
+    with pytest.warns(FitWarning, match="much narrower than the data"):
+        fit = gejax.fit(x, "gamma", method="lspf")
+    assert fit.to_scipy().std() < x.std() / 1.5
+    with warnings.catch_warnings(action="error"):
+        gejax.fit(stats.gamma.ppf(shares, 3), "gamma", method="lspf")
