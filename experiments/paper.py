@@ -105,12 +105,13 @@ def figures(out: Path, summary: pd.DataFrame) -> None:
 
 def rebuild(out: Path, replications: int, seed: int) -> None:
     """Drawing and compiling each use one core, so they run side by side. The timing runs alone."""
-    summary = gejax.simulate("ge", SHAPES, SIZES, list(NAMES), replications, seed, out / "study").summary()
+    study = gejax.simulate("ge", SHAPES, SIZES, list(NAMES), replications, seed, out / "study")
     with ThreadPoolExecutor(AT_ONCE) as pool:
         example = pool.map(
             partial(paper_example.analyse, count=min(replications, 10_000), seed=seed), paper_example.METHODS
         )
         warm = pool.map(lambda case: warm_up(*case), product(PRINTED_MINUTES, SIZES))
+        summary = study.summary()
         tables(out, summary)
         figures(out, summary)
         paper_example.report(out, list(example))

@@ -12,6 +12,7 @@ from scipy import stats
 from tables import write_table
 
 import gejax
+from gejax.runtime.builds import repeated
 
 METHODS, PARAMETERS = ("lpf", "lspf", "mmle1", "mmle3"), ("shape", "scale", "loc")
 
@@ -85,7 +86,8 @@ class Analysis(NamedTuple):
 
 
 def analyse(method: str, count: int, seed: int) -> Analysis:
-    fit = gejax.fit(electrical(), method=method)
+    with repeated():  # the resamples need the full kernel, so a light one would be compiled in vain
+        fit = gejax.fit(electrical(), method=method, loc_rule="minimum" if method == "lpf" else None)
     return Analysis(fit, estimates(fit, count, seed), intervals(fit, count, seed))
 
 
