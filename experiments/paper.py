@@ -27,6 +27,7 @@ from numpy.typing import NDArray
 from tables import write_table
 
 import gejax
+from gejax.runtime.rows import sharing_width
 
 PRINTED_MINUTES = {"lpf": (2.8, 3.2, 3.6, 6.0), "lspf": (18.5 * 60, 27.07 * 60, 33.9 * 60, None)}
 AT_ONCE = 2  # more would only take memory, since Python traces one kernel at a time
@@ -103,18 +104,22 @@ def figures(out: Path, summary: pd.DataFrame) -> None:
         )
 
 
+def example(method: str, count: int, seed: int) -> paper_example.Analysis:
+    """A method that is not timed needs no kernel but the study's."""
+    with sharing_width(0 if method in PRINTED_MINUTES else max(SIZES)):
+        return paper_example.analyse(method, count, seed)
+
+
 def rebuild(out: Path, replications: int, seed: int) -> None:
     """Drawing and compiling each use one core, so they run side by side. The timing runs alone."""
     study = gejax.simulate("ge", SHAPES, SIZES, list(NAMES), replications, seed, out / "study")
     with ThreadPoolExecutor(AT_ONCE) as pool:
-        example = pool.map(
-            partial(paper_example.analyse, count=min(replications, 10_000), seed=seed), paper_example.METHODS
-        )
+        analyses = pool.map(partial(example, count=min(replications, 10_000), seed=seed), paper_example.METHODS)
         warm = pool.map(lambda case: warm_up(*case), product(PRINTED_MINUTES, SIZES))
         summary = study.summary()
         tables(out, summary)
         figures(out, summary)
-        paper_example.report(out, list(example))
+        paper_example.report(out, list(analyses))
         list(warm)
     timing(out, min(25_000, 5 * replications // 2))
 

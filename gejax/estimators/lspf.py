@@ -25,7 +25,7 @@ from gejax.numerics.implicit import equal_to
 from gejax.numerics.jets import Moments, Point, exp_moments, log_jet
 from gejax.numerics.newton import Evaluation, Problem
 from gejax.numerics.optax_driver import Optimizer
-from gejax.numerics.sums import aligned
+from gejax.numerics.products import aligned
 from gejax.status import Status
 
 _PLAIN_NODES = 96  # of the outer integral, whose peak is nearly normal; the inner one takes twice as many

@@ -9,8 +9,8 @@ from gejax.families.limits import Normal
 from gejax.numerics.arrays import Elementwise, Nodes, Scalar, Values
 from gejax.numerics.incomplete_gamma import gamma_log_tails, log_gamma_kernel
 from gejax.numerics.jets import Jet, quadratic
+from gejax.numerics.products import log_product
 from gejax.numerics.special import LogTails, log
-from gejax.numerics.sums import log_product
 
 
 class Gamma(Family):

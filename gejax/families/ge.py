@@ -9,8 +9,8 @@ from gejax.families.gamma import rough_gamma_shape
 from gejax.families.limits import Gumbel
 from gejax.numerics.arrays import Elementwise, Nodes, Scalar, Values
 from gejax.numerics.jets import Jet, quadratic
+from gejax.numerics.products import log_product
 from gejax.numerics.special import LogTails, exponential_log_tails, log, log1mexp
-from gejax.numerics.sums import log_product
 
 # The first guess. `experiments/constants.py` fits the last two again.
 _GUMBEL_SPREAD = np.pi / 6**0.5  # far from its location, log β is this times √k, for the gamma's shape k

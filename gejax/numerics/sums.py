@@ -4,7 +4,6 @@ The terms are written once, elementwise. How they are added up is a `Form`, whic
 platform while a kernel is traced. A form changes only the order of the additions, unless it condenses.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -15,24 +14,24 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from gejax.numerics.arrays import Tree, add, is_single
-from gejax.numerics.jets import Jet, Moments, log_jet, multiply
+from gejax.numerics.arrays import Tree, add
 from gejax.numerics.loops import varying_like
 
 Result = TypeVar("Result")
 VECTOR = 8  # the float64 values in the widest vector register
-_MOST_SINGLE_FACTORS = 4  # a longer product could leave the range of float32
 
 
 class Form(NamedTuple):
     block: int | None = None
     """The most values that are summed at once; None for the whole sample."""
     factors: int = 1
-    """The most factors that share one logarithm in `log_product`."""
+    """The most factors that share one logarithm in `products.log_product`."""
+    one_logarithm: bool = False
+    """Whether a block's products share one too. That reads a float's bits."""
     unrolled: bool = False
     """Add a block's terms one by one, as whole vectors of nodes, and not by a reduction."""
     aligned: bool = False
-    """Whether a sample is padded to whole vectors before a search; see `aligned`."""
+    """Whether a sample is padded to whole vectors before a search; see `products.aligned`."""
     condenses: bool = False
     """Whether a few weighted values may stand for the sample; see `condensed`."""
 
@@ -71,10 +70,13 @@ def sum_terms(term: Callable[[Any, Any], Tree], at: Any, columns: Any, *, paired
     The first column is padded with its last value and the others with zeros, so a term must vanish with them.
     If `paired`, a term sees each column's neighbours along its last axis, and returns one value fewer.
     """
-    return in_form(lambda form: _sum_terms(form, term, at, columns, int(paired)))
+    return in_form(lambda form: sum_in_form(form, term, at, columns, int(paired)))
 
 
-def _sum_terms(form: Form, term: Callable, at: Any, columns: Any, overlap: int) -> Any:
+def sum_in_form(
+    form: Form, term: Callable, at: Any, columns: Any, overlap: int, add_up: Callable = sum_together
+) -> Any:
+    """`sum_terms` in a given form. `add_up` reduces a block's terms, unless the form is unrolled."""
     (first, *rest), structure = jax.tree.flatten(columns)
     n = len(first) - overlap
     unrolled = form.unrolled and not overlap
@@ -87,7 +89,7 @@ def _sum_terms(form: Form, term: Callable, at: Any, columns: Any, overlap: int) 
 
     def total(*block: Array) -> Any:
         if not unrolled:
-            return sum_together(term(jax.tree.map(lambda a: a[..., None], at), structure.unflatten(block)))  # type: ignore[attr-defined]
+            return add_up(term(jax.tree.map(lambda a: a[..., None], at), structure.unflatten(block)))  # type: ignore[attr-defined]
         terms = term(at, structure.unflatten([column[:, None] for column in block]))  # type: ignore[attr-defined]
         return jax.tree.map(lambda table: reduce(jnp.add, table), terms)
 
@@ -102,61 +104,3 @@ def _sum_terms(form: Form, term: Callable, at: Any, columns: Any, overlap: int) 
     return lax.fori_loop(
         0, blocks, lambda i, sums: add(sums, total(*block(i))), varying_like(jax.tree.leaves(at)[0], zeros)
     )
-
-
-def log_product(
-    factor: Callable[[Any, Any], Jet], at: Any, columns: tuple[Array, ...], counts: Array | None = None
-) -> Jet:
-    """Σᵢ countsᵢ log factor(at, columnsᵢ), with its derivatives. The factor must be 1 where the first
-    column is 1 and the others are 0.
-
-    Without counts, a sum of logarithms is the logarithm of a product: multiply-adds in place of most of the logs.
-    A group of factors strides across the sample, so sorted data cannot put all its tiny terms in one. Should a
-    group underflow all the same, the sum is -inf.
-    """
-
-    def logarithm(product: Jet) -> Jet:
-        inverse = 1 / product.value
-        relative = jax.tree.map(lambda part: part * inverse, Moments(product.gradient, product.hessian))
-        return log_jet(jnp.log(product.value), relative)
-
-    def counted(at: Any, both: tuple) -> Jet:
-        return jax.tree.map(lambda part: both[1] * part, logarithm(factor(at, both[0])))
-
-    def grouped(form: Form) -> Jet:
-        form, groups, size = _grouping(form, columns[0])
-        extra = (0, size * groups - len(columns[0]))
-        padded = [jnp.pad(column, extra, constant_values=place == 0) for place, column in enumerate(columns)]
-        tables = tuple(column.reshape(size, groups) for column in padded)
-        rows = [jax.tree.map(lambda table, i=i: table[i], tables) for i in range(size)]
-        one = jax.jit(factor)
-
-        def term(at: Any, rows: list) -> Jet:
-            return logarithm(reduce(multiply, (one(at, row) for row in rows)))
-
-        return _sum_terms(form, term, at, rows, 0)
-
-    return in_form(grouped) if counts is None else sum_terms(counted, at, (columns, counts))
-
-
-def _grouping(form: Form, column: Array) -> tuple[Form, int, int]:
-    """For `log_product`: the form of the sum over the groups, their number, and the factors in each."""
-    n, most = len(column), min(form.factors, _MOST_SINGLE_FACTORS) if is_single(column) else form.factors
-    block = form.block and (VECTOR if form.unrolled else max(VECTOR, form.block // most // VECTOR * VECTOR))
-    groups = VECTOR * -(-n // (VECTOR * most))
-    groups += -groups % block if block and groups > block else 0  # whole blocks, so that no column is padded again
-    return form._replace(block=block), groups, -(-n // groups)
-
-
-def aligned(columns: Tree) -> Tree:
-    """A sample's columns, with as many zeros at their ends as `log_product` would add.
-
-    XLA does not vectorise a loop that ends by padding its result.
-    """
-
-    def in_this(form: Form) -> Tree | None:
-        first = jax.tree.leaves(columns)[0]
-        extra = math.prod(_grouping(form, first)[1:]) - len(first)
-        return jax.tree.map(lambda column: jnp.pad(column, (0, extra)), columns) if form.aligned else None
-
-    return in_form(in_this) or columns

@@ -52,7 +52,7 @@ LIGHT = Build("light", Form(block=1024), _FEW_KERNELS + _NO_OPTIMISING)
 """Compiles in a quarter of the time, and runs some tens of times slower."""
 TUNED = Build(
     "tuned",
-    Form(block=1024, factors=13, aligned=True, condenses=True),
+    Form(block=1024, factors=13, one_logarithm=True, aligned=True, condenses=True),
     _FEW_KERNELS + _WIDE_VECTORS + REORDERING,
     vectorise=True,
 )

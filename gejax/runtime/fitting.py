@@ -23,7 +23,7 @@ from gejax.numerics.arrays import SampleMask
 from gejax.runtime.laws import FittedLaw, law_values, per_row
 from gejax.runtime.padding import prepare_samples
 from gejax.runtime.precision import in_standard_units
-from gejax.runtime.rows import Cost, choose_build, join, map_rows, padded_width
+from gejax.runtime.rows import Cost, choose_build, join, map_rows, padded_width, shared_width
 from gejax.runtime.threads import in_parallel
 from gejax.runtime.waiting import progress
 from gejax.status import Status
@@ -82,17 +82,11 @@ class FitKernel:
 class _Route(NamedTuple):
     dtype: str
     as_field_data: bool
-    width: int | None
 
 
-def fit_rows(
-    observations: Observations, plan: Plan, *, as_field_data: bool = False, width: int | None = None
-) -> Fitted:
-    """Fit checked observations, and warn of nothing.
-
-    `as_field_data` keeps all rows on one kernel, and `width` gives complete ones the kernel of that larger size.
-    """
-    solve = partial(_solve, _Route(plan.dtype, as_field_data, width))
+def fit_rows(observations: Observations, plan: Plan, *, as_field_data: bool = False) -> Fitted:
+    """Fit checked observations, and warn of nothing. `as_field_data` keeps all rows on one kernel."""
+    solve = partial(_solve, _Route(plan.dtype, as_field_data))
     if plan.dtype == "float64":
         return Fitted(observations, plan, carry_out(plan, observations, solve))
     return Fitted(observations, plan, in_standard_units(plan, observations, partial(carry_out, plan, solve=solve)))
@@ -167,7 +161,7 @@ def _solve_complete(estimator: Estimator, observations: Observations, route: _Ro
         plain,
         cost=cost,
         build=build,
-        width=padded_width(route.width or n, rows, build, _least_width(estimator, cost)),
+        width=padded_width(max(n, shared_width()), rows, build, _least_width(estimator, cost)),
         dtype=route.dtype,
     )
 

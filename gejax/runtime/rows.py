@@ -40,6 +40,7 @@ _MOST_ROWS = 2**17  # more than fill the largest GPU
 _turns = itertools.count()  # so that successive calls start on different devices
 _device_locks: dict[Any, threading.Lock] = defaultdict(threading.Lock)
 _rehearsing: ContextVar[bool] = ContextVar("rehearsing", default=False)
+_shared_width: ContextVar[int] = ContextVar("shared_width", default=0)
 
 
 class Cost(NamedTuple):
@@ -83,7 +84,7 @@ def padded_width(n: int, rows: int, build: Build = builds.TUNED, least: int = 0)
     return max(_LEAST_WIDTH, next(k * unit for k in (2, 5, 10) if k * unit >= n))
 
 
-def shared_widths(rows_by_size: Mapping[int, int], cost: Cost) -> dict[int, int]:
+def widths_to_share(rows_by_size: Mapping[int, int], cost: Cost) -> dict[int, int]:
     """For a job of several sample sizes: a size shares a larger one's kernel if that is quicker than compiling."""
     found: dict[int, int] = {}
     wider = math.inf
@@ -91,6 +92,20 @@ def shared_widths(rows_by_size: Mapping[int, int], cost: Cost) -> dict[int, int]
         waste = rows * (wider - n) * max(cost.terms, _LEAST_TERMS)
         wider = found[n] = int(wider) if waste < _COMPILING_TERMS and wider <= _WIDEST_SHARED else n
     return found
+
+
+@contextmanager
+def sharing_width(width: int) -> Iterator[None]:
+    """A block in which complete samples get the kernel of this larger size, which their job needs anyway."""
+    token = _shared_width.set(width)
+    try:
+        yield
+    finally:
+        _shared_width.reset(token)
+
+
+def shared_width() -> int:
+    return _shared_width.get()
 
 
 def widened(column: NDArray, width: int, fill: float) -> NDArray:

@@ -19,7 +19,7 @@ from gejax.likelihood.observations import Observations
 from gejax.runtime.builds import repeated
 from gejax.runtime.fitting import Fitted, fit_rows, planned_cost
 from gejax.runtime.laws import FittedLaw, law_values, per_row
-from gejax.runtime.rows import Cost, map_rows, shared_widths
+from gejax.runtime.rows import Cost, map_rows, sharing_width, widths_to_share
 from gejax.status import Status
 from gejax.study.design import QUANTILES, TARGETS, Method, OwnEstimator, Population, Series
 from gejax.study.fused import fused_estimates, is_fused
@@ -54,7 +54,7 @@ def widths_for(methods: Mapping[str, Method], todo: Iterable[Chunk]) -> dict[tup
     return {
         (name, n): width
         for name, plan in plans.items()
-        for n, width in shared_widths(rows[name], planned_cost(plan)).items()
+        for n, width in widths_to_share(rows[name], planned_cost(plan)).items()
     }
 
 
@@ -83,8 +83,8 @@ def _estimates(population: Population, method: Method, chunk: Chunk, draw: Draw)
         return _own_estimates(population, method, draw()["x"])
     if is_fused(population.conditions):
         return fused_estimates(population, method, *chunk.samples)
-    width = population.widths.get((series.method, series.n))
-    fitted = fit_rows(_observations(method, draw), method, width=width)
+    with sharing_width(population.widths.get((series.method, series.n), 0)):
+        fitted = fit_rows(_observations(method, draw), method)
     return fitted.result.status, np.column_stack([*fitted.result.shown, fitted.values("quantile", QUANTILES)])
 
 

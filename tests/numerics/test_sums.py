@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from gejax.numerics.jets import Jet
-from gejax.numerics.sums import Form, choosing, log_product, sum_terms
+from gejax.numerics.products import log_product
+from gejax.numerics.sums import Form, choosing, sum_terms
 from gejax.runtime import builds
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -22,8 +23,9 @@ each_form = pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
 
 
 def compute(form, f, *arguments):
+    build = builds.TUNED if form is builds.TUNED.form else builds.LIGHT
     with choosing(lambda in_form: in_form(form)):
-        return jax.jit(f, compiler_options=dict(builds.LIGHT.options))(*arguments)
+        return jax.jit(f, compiler_options=dict(build.options))(*arguments)
 
 
 @each_form
@@ -47,6 +49,19 @@ def test_a_product_far_below_the_smallest_float(form, counted):
     np.testing.assert_allclose(total, np.log(factors) @ counts, rtol=1e-13)
     np.testing.assert_allclose(first, (share * dw) @ counts, rtol=1e-10)
     np.testing.assert_allclose(second, (share * ddw - (share * dw) ** 2) @ counts, rtol=1e-10)
+
+
+@each_form
+@pytest.mark.parametrize("n", [5, 100, 2000])
+def test_a_product_keeps_a_zero_an_infinity_or_a_nan_among_its_factors(form, n):
+    odd = np.array([0.0, np.inf, np.nan, 1e-300, 1e300, 1.0])
+    marked = np.arange(n) == n // 2
+
+    def product(odd, ones, marked):
+        return log_product(lambda odd, c: Jet(jnp.where(c[1] > 0, odd, c[0]), (), ()), odd, (ones, marked)).value
+
+    found = compute(form, product, odd, np.ones(n), 1.0 * marked)
+    np.testing.assert_allclose(found, [-np.inf, np.inf, np.nan, np.log(1e-300), np.log(1e300), 0], rtol=1e-15)
 
 
 def weighted_logs(u, gaps, weights):
