@@ -142,6 +142,8 @@ def _meaning(fitted: Fitted, status: Status) -> str:
         return (
             f"the {which} occurs more than once, which makes the likelihood unbounded. "
             f"Pass resolution=, the step that the values were rounded to or 'auto'{method}{rule}."
+            + " If only float32 has made them equal, use dtype 'float64'."
+            * (plan.dtype == "float32")
         )
     if status == Status.NOT_CONVERGED and isinstance(family, SignedFamily) and observations.entry is not None:
         other = "method 'mle', or " if plan.method == "lpf" else ""

@@ -82,8 +82,9 @@ def lpf_loglik(
     missing value; `shape` and `scale` broadcast against its leading axes. The data's arguments are those of
     `gejax.fit`. The integral starts at `loc_min`, and with `loc` the result is the ordinary log-likelihood there.
 
-    The result is differentiable to any order in the times and the parameters. It is NaN for an unusable sample or
-    a parameter outside its range, and +inf where a tied minimum makes the integral diverge.
+    The result is differentiable to any order in the times and the parameters. It is NaN for an unusable sample,
+    a parameter outside its range or failures too close for the precision, and +inf where a tied minimum makes the
+    integral diverge.
     """
     chex.assert_scalar_in(nodes, 16, 2**16)
     plan = make_plan(family, "lpf")

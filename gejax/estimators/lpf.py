@@ -12,7 +12,7 @@ from jax import lax
 
 from gejax.estimators.peaks import highest_peak
 from gejax.estimators.result import Limit, Result, Standard, finish_estimate, minimum_rule
-from gejax.estimators.search import Search, chart_statuses, limit_reach, maximise, shape_and_scale
+from gejax.estimators.search import Search, chart_statuses, failed_if, limit_reach, maximise, shape_and_scale
 from gejax.estimators.start import find_start
 from gejax.families import Family
 from gejax.likelihood import chart, integrand
@@ -59,7 +59,8 @@ def lpf(family: Family, sample: Sample, optimizer: Optimizer | None, loc_rule: s
         strategy=partial(highest_peak, family, _restart),
         crosses=crosses,
     )
-    shape, scale = shape_and_scale(family, sample, *search.x)
+    shape, scale = at = shape_and_scale(family, sample, *search.x)
+    search = failed_if(integrand.is_beyond_precision(family, sample, at), search)
     u, position = conditional = _conditional_rule(family, sample, search)
     by_minimum = contradicted = jnp.zeros_like(sample.is_complete)
     if loc_rule != "conditional":

@@ -13,7 +13,7 @@ from jax.scipy.special import logsumexp
 
 from gejax.estimators.fixed_location import fit_shape_and_scale, without_minimum
 from gejax.estimators.result import Limit, Result, Standard, finish_estimate, minimum_rule, uses_limit_law
-from gejax.estimators.search import Search, chart_statuses, limit_reach, maximise, merge, shape_and_scale
+from gejax.estimators.search import Search, chart_statuses, failed_if, limit_reach, maximise, merge, shape_and_scale
 from gejax.estimators.start import find_start
 from gejax.families import Family
 from gejax.likelihood import chart, integrand
@@ -62,7 +62,8 @@ def lspf(family: Family, sample: Sample, optimizer: Optimizer | None) -> Result:
         partial(_build_problem, family), partial(_plain, family), sample, optimizer, chart_statuses(family)
     )
     (t,), grid = search.x, search.memory
-    shape = chart.to_shape(family, t)
+    shape, scale = at = shape_and_scale(family, sample, t, -grid.outer.centre)
+    search = failed_if(integrand.is_beyond_precision(family, sample, at), search)
     u, position = minimum_rule(family, sample, shape)
     whole = sample._replace(shape=shape)
 
@@ -71,7 +72,7 @@ def lspf(family: Family, sample: Sample, optimizer: Optimizer | None) -> Result:
         return (whole._replace(distance=fitted.scale * u), fitted.scale), (fitted, found)
 
     rest = without_minimum(whole)._replace(distance=jnp.zeros_like(u))
-    stages = lax.scan(stage, (rest, chart.to_scale(family, shape, -grid.outer.centre)), length=2)[1]
+    stages = lax.scan(stage, (rest, scale), length=2)[1]
     (_, first), (fitted, second) = (jax.tree.map(lambda v, i=i: v[i], stages) for i in (0, 1))
     # Those two steps have no limit as the shape runs away, so the limit law takes its spread from the integral.
     onward = jnp.where(uses_limit_law(family, shape, search.status), t, 0)

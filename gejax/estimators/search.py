@@ -10,7 +10,7 @@ from gejax.families import Family
 from gejax.likelihood import chart
 from gejax.likelihood.integrand import ShapeAndScale
 from gejax.likelihood.sample import Sample
-from gejax.numerics.arrays import Count, Scalar, is_single
+from gejax.numerics.arrays import Count, Flag, Scalar, is_single
 from gejax.numerics.implicit import at_maximum, equal_to
 from gejax.numerics.jets import Point, quadratic
 from gejax.numerics.newton import Problem, Solution, newton, newton_step
@@ -97,6 +97,10 @@ def maximise(
     return Search(
         x, value, status.astype(jnp.int32), found.steps, norm, found.error, to_limit, gain, near, found.memory
     )
+
+
+def failed_if(flag: Flag, search: Search) -> Search:
+    return search._replace(status=jnp.where(flag, Status.NOT_CONVERGED, search.status).astype(jnp.int32))
 
 
 def merge(main: Search, *others: Search) -> Search:

@@ -1,5 +1,6 @@
 """The LPF integrand, ℓ = n! ∫ L(x₁ - scale u) scale du, in the chart's variable y, as the paper writes it."""
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -12,13 +13,15 @@ from gejax.likelihood import chart
 from gejax.likelihood.plain import loglik
 from gejax.likelihood.sample import Sample
 from gejax.numerics import quadrature
-from gejax.numerics.arrays import Flag, Nodes, Scalar, select
+from gejax.numerics.arrays import Flag, Nodes, Scalar, is_single, select
 from gejax.numerics.special import log, log1mexp, softplus
 
 PLAIN_NODES = 384  # 16 panels, which reach 1e-12 for every shape from 0.1 up
 _KINKED_FACTOR = 4  # pieces between kinks share the nodes, and each needs about 48
 _SMOOTH_BELOW = 0.12  # for τ below this, a density leaves zero so flatly that its kinks need no care
 NEGLIGIBLE = 80.0  # a node this far below the peak, in logs, has no weight in any derivative
+# A gap this many times the least u is told from a tie well enough, and this share of the mass may lie there if not.
+_DOUBLE_CLEARANCE, _SINGLE_CLEARANCE = (1e7, 1e-9), (100, 1e-3)
 _MOST_AT_ONCE = 2**22  # nodes × values; beyond it the nodes take turns, to bound the memory
 
 
@@ -98,8 +101,24 @@ def tail_rate(family: Family, sample: Sample, shape: Scalar) -> Scalar:
     """
     if sample.exact is None:
         return jnp.ones_like(shape)
+    return 1 + sample.ties * _slope_at_floor(family, shape)
+
+
+def _slope_at_floor(family: Family, shape: Scalar) -> Scalar:
+    """Of the log-density, in log u."""
     low, high = family.standard_logpdf(jnp.exp(_floor(shape) + jnp.array([0, 4], shape.dtype)), shape)
-    return 1 + sample.ties * jnp.where(jnp.abs(high - low) < 1e6, (high - low) / 4, 1e6)
+    return jnp.where(jnp.abs(high - low) < 1e6, (high - low) / 4, 1e6)
+
+
+def is_beyond_precision(family: Family, sample: Sample, at: ShapeAndScale) -> Flag:
+    """Whether the integral has mass where u stops, among gaps that are too small to be told from ties there."""
+    if sample.exact is None:
+        return jnp.zeros_like(at.shape, bool)
+    exact, (shape, scale) = lax.stop_gradient((sample.exact, at))
+    margin, negligible = _SINGLE_CLEARANCE if is_single(shape) else _DOUBLE_CLEARANCE
+    least = margin * math.exp(_floor(shape)) * scale * family.standardisation(shape)[1]
+    near = jnp.sum(jnp.where(exact.gaps < least, exact.weights, 0))
+    return (near > sample.ties) & ((1 + near * _slope_at_floor(family, shape)) * _floor(shape) > math.log(negligible))
 
 
 def plain(family: Family, sample: Sample, y: Nodes, at: ShapeAndScale) -> tuple[Nodes, Nodes]:
@@ -149,4 +168,5 @@ def log_lpf_likelihood(family: Family, sample: Sample, at: ShapeAndScale, nodes:
     frame = quadrature.new_frame(chart.from_u(family, shape, u), jnp.ones_like(u))
     frame = quadrature.find_frame(lambda y: plain(family, held, y, before)[0], frame, 1e-2, kinks(family, held, before))
     value = plain_log_integral(family, sample, at, frame, nodes) + log_constant(sample)
+    value = jnp.where(is_beyond_precision(family, sample, at), jnp.nan, value)
     return jnp.where(tail_rate(family, sample, at.shape) > 0, value, jnp.inf)
