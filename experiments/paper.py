@@ -43,10 +43,10 @@ def warm_up(method: str, n: int) -> None:
     timed_fit(method, draw("ge", 1.5, (WARM_UP, n)))
 
 
-def timing(out: Path, count: int) -> None:
+def timing(out: Path, batches: list[NDArray]) -> None:
     rows = []
-    for index, n in enumerate(SIZES):
-        x = draw("ge", 1.5, (count, n))
+    for index, x in enumerate(batches):
+        count, n = x.shape
         for method, printed in PRINTED_MINUTES.items():
             row = {"method": NAMES[method], "n": n, "fits": count, "seconds": seconds(partial(timed_fit, method), x)}
             rows.append(row | {"printed minutes": printed[index]})
@@ -112,8 +112,9 @@ def example(method: str, count: int, seed: int) -> paper_example.Analysis:
 
 def rebuild(out: Path, replications: int, seed: int) -> None:
     """Drawing and compiling each use one core, so they run side by side. The timing runs alone."""
-    study = gejax.simulate("ge", SHAPES, SIZES, list(NAMES), replications, seed, out / "study")
     with ThreadPoolExecutor(AT_ONCE) as pool:
+        batches = pool.map(lambda n: draw("ge", 1.5, (min(25_000, 5 * replications // 2), n)), SIZES)
+        study = gejax.simulate("ge", SHAPES, SIZES, list(NAMES), replications, seed, out / "study")
         analyses = pool.map(partial(example, count=min(replications, 10_000), seed=seed), paper_example.METHODS)
         warm = pool.map(lambda case: warm_up(*case), product(PRINTED_MINUTES, SIZES))
         summary = study.summary()
@@ -121,7 +122,7 @@ def rebuild(out: Path, replications: int, seed: int) -> None:
         figures(out, summary)
         paper_example.report(out, list(analyses))
         list(warm)
-    timing(out, min(25_000, 5 * replications // 2))
+    timing(out, list(batches))
 
 
 if __name__ == "__main__":
