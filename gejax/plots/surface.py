@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 _LEVELS = np.array([0.99, 0.95, 0.8, 0.5])
 _DEEPEST = 12  # rows of the lattice further below the peak say nothing of the contours
-_MOST_ROWS, _CENTRES = 1500, 80  # the spline is fitted by least squares, and so smooths the rows' noise
+_CENTRES = 400  # the rows that the spline is fitted to: all the sparse outer ones, and a share of the crowded ones
+_SMOOTHING = 0.001  # at the peak; it grows with a row's depth, as the row's noise does
 _FLANK = 22  # of the grid's 60 lines, those on each side that lie clear of the ridge
 
 
@@ -65,10 +66,9 @@ def likelihood(subject: Subject, ax: "Axes") -> None:
 
 
 def _interpolate(clouds: Sequence[Cloud], *, on_logs: bool) -> tuple[NDArray, NDArray, NDArray]:
-    """The shape, scale and log-likelihood on a grid that follows the ridge, by a cubic spline."""
+    """The shape, the scale and the log-likelihood below the highest row's, on a grid that follows the ridge."""
     shape, scale, loglik = (np.concatenate([getattr(c, name) for c in clouds]) for name in ("shape", "scale", "loglik"))
     near = np.flatnonzero(loglik > np.max(loglik) - _DEEPEST)
-    near = near[np.argsort(shape[near])][:: 1 + len(near) // _MOST_ROWS]
     along, log_scale = (np.log(shape[near]) if on_logs else shape[near]), np.log(scale[near])
     # The coordinates are the shape's, and the distance from the ridge in its own widths.
     unit = along.std()
@@ -79,19 +79,32 @@ def _interpolate(clouds: Sequence[Cloud], *, on_logs: bool) -> tuple[NDArray, ND
     for _ in range(min(_CENTRES, len(places) // 4)):  # each centre is the row furthest from those before it
         chosen.append(int(np.argmax(apart)))
         apart = np.minimum(apart, np.abs(places - places[chosen[-1]]))
-    centres = places[chosen]
-
-    def basis(points: NDArray) -> NDArray:
-        distances = np.abs(points[:, None] - centres)
-        return np.column_stack([distances * distances * distances, np.ones(len(points)), points.real, points.imag])
-
-    coefficients = np.linalg.lstsq(basis(places), loglik[near], rcond=1e-9)[0]
-    grid = np.linspace(along[0], along[-1], 90) / unit + 1j * np.linspace(-2.6, 2.6, 60)[:, None]
-    heights = np.minimum((basis(grid.ravel()) @ coefficients).reshape(grid.shape), np.max(loglik) + 0.05)
+    grid = np.linspace(along.min(), along.max(), 90) / unit + 1j * np.linspace(-2.6, 2.6, 60)[:, None]
+    heights = _spline(places[chosen], loglik[near][chosen] - np.max(loglik), grid.ravel()).reshape(grid.shape)
+    heights = np.minimum(heights, 0.05)
     for outwards in (heights[_FLANK::-1], heights[-_FLANK - 1 :]):  # beyond its rows the spline may turn up again
         np.minimum.accumulate(outwards, out=outwards)
     along = grid.real * unit
     return np.exp(along) if on_logs else along, np.exp(ridge(along) + grid.imag * np.exp(log_width(along))), heights
+
+
+def _spline(centres: NDArray, values: NDArray, points: NDArray) -> NDArray:
+    """A quintic smoothing spline in the complex plane. Its trend is quadratic, as a log-likelihood nearly is.
+
+    SciPy's `RBFInterpolator` is the same, but importing it would add a third of a second to a command with a plot.
+    """
+
+    def basis(places: NDArray) -> NDArray:
+        x, y, distances = places.real, places.imag, np.abs(places[:, None] - centres)
+        return np.column_stack(
+            [-distances * np.square(distances * distances), np.ones_like(x), x, y, x * x, x * y, y * y]
+        )
+
+    rows = basis(centres)
+    rows += _SMOOTHING * (1 + values[:, None] ** 2) * np.eye(*rows.shape)
+    trend = rows[:, len(centres) :].T
+    system = np.vstack([rows, np.pad(trend, ((0, 0), (0, len(trend))))])
+    return basis(points) @ np.linalg.solve(system, np.pad(values, (0, len(trend))))
 
 
 def _scale_alone(subject: Subject, cloud: Cloud, ax: "Axes") -> None:

@@ -46,6 +46,17 @@ def test_the_contours_have_no_false_islands():
     assert [np.sum(path.codes == path.MOVETO) for path in contours] == [1] * 4
 
 
+@pytest.mark.parametrize(("family", "shape"), [("gamma", 0.7), ("gev", -0.3), ("gev", 0.2)])
+def test_the_contours_of_small_samples_follow_the_likelihood(family, shape):
+    for seed in range(4):
+        fit = gejax.fit(x := 1000 + 240 * draw(family, shape, 20, seed), family)
+        contours = fit.plot("likelihood").axes[0].collections[1].get_paths()
+        for path, share in zip(contours, (0.01, 0.05, 0.2, 0.5), strict=True):
+            points = path.vertices[np.linspace(0, len(path.vertices) - 1, 24).astype(int)]
+            drops = gejax.lpf_loglik(x, *points.T, family) - fit.loglik
+            np.testing.assert_allclose(drops, np.log(share), atol=0.5)
+
+
 def test_what_cannot_be_drawn_says_why():
     with pytest.raises(ValueError, match="batch"):
         gejax.fit([ELECTRICAL, ELECTRICAL]).plot()
