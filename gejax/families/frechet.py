@@ -1,11 +1,13 @@
 """The Fréchet family, G(z) = exp(-z^-k): SciPy's `invweibull`."""
 
+import math
+
 import jax.numpy as jnp
 from jax import lax
 
-from gejax.families.family import Family, LocalSum, Mean, SumTerms
+from gejax.families.family import Family, LocalSum, Mean, SumTerms, log_moments
 from gejax.families.limits import Gumbel
-from gejax.families.weibull import Weibull, power_sums
+from gejax.families.weibull import power_sums
 from gejax.numerics.arrays import Elementwise, Scalar, Values
 from gejax.numerics.special import LogTails, exponential_log_tails, log
 
@@ -38,8 +40,10 @@ class Frechet(Family):
         return shape, 1 / shape
 
     def rough_fit(self, y: Values, mean: Mean) -> tuple[Scalar, Scalar]:
-        shape, scale = Weibull().rough_fit(1 / y, mean)
-        return shape, 1 / scale
+        """By the moments of log y. The likelihood equation leans on the least y, and so on the guessed location."""
+        centre, spread = log_moments(y, mean)
+        shape = math.pi / math.sqrt(6) / spread
+        return shape, jnp.exp(centre - jnp.euler_gamma / shape)
 
     def fast_sum(self, terms: SumTerms) -> LocalSum:
         return power_sums(terms, -1)
