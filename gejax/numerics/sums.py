@@ -59,7 +59,7 @@ def in_form(compute: Callable[[Form], Result]) -> Result:
 def sum_together(tree: Tree) -> Tree:
     """Sum each leaf over its last axis, in one loop that computes what the leaves share only once."""
     leaves, structure = jax.tree.flatten(tree)
-    leaves = jnp.broadcast_arrays(*leaves)
+    leaves = list(jnp.broadcast_arrays(*leaves))  # a tuple in newer jax, and `lax.reduce` compares it with the zeros
     zeros = [jnp.zeros((), leaf.dtype) for leaf in leaves]
     return structure.unflatten(lax.reduce(leaves, zeros, add, (leaves[0].ndim - 1,)))  # type: ignore[attr-defined]
 

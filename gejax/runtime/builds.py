@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import jax
+import jaxlib.version
 from jax import Array, lax
 from jax.sharding import NamedSharding, PartitionSpec
 
@@ -40,11 +41,9 @@ REORDERING: Options = (
     ("xla_cpu_enable_fast_math", True),
     *((f"xla_cpu_fast_math_honor_{what}", True) for what in ("nans", "infs", "division", "functions")),
 )
-_NO_OPTIMISING = (
-    ("xla_backend_optimization_level", 0),
-    ("xla_cpu_use_fusion_emitters", False),
-    ("xla_llvm_disable_expensive_passes", True),
-)
+_NO_OPTIMISING: Options = (("xla_backend_optimization_level", 0), ("xla_llvm_disable_expensive_passes", True))
+if jaxlib.version.__version_info__ < (0, 11, 1):  # later versions lack these quicker emitters
+    _NO_OPTIMISING += (("xla_cpu_use_fusion_emitters", False),)
 
 # A block of 1,024 values at 24 nodes stays in a core's own cache. 13 factors fit 100 values in one vector, and
 # their product stays in range for shapes down to 0.03.
