@@ -25,6 +25,7 @@ from gejax.numerics.implicit import equal_to
 from gejax.numerics.jets import Moments, Point, exp_moments, log_jet
 from gejax.numerics.newton import Evaluation, Problem
 from gejax.numerics.optax_driver import Optimizer
+from gejax.numerics.products import aligned
 from gejax.status import Status
 
 # The median's 95% interval reaches at least 1.96 spreads over √n either way. The paper's rule is contradicted
@@ -79,10 +80,11 @@ def lpf(family: Family, sample: Sample, optimizer: Optimizer | None, loc_rule: s
 def _build_problem(family: Family, sample: Sample) -> Problem:
     parameters = partial(shape_and_scale, family, sample)
     few = sample.exact and condense(sample.exact.gaps, sample.exact.weights)
+    padded = sample.exact and aligned(sample.exact)  # once, outside the search's loops
 
     def evaluate(x: Point, memory: _Memory, wanted: Scalar, active: Flag) -> Evaluation:
         def terms(y: Nodes) -> tuple[Nodes, _Companions]:
-            h, u = integrand_jet(family, sample, y, parameters, x, condensed=few)
+            h, u = integrand_jet(family, sample, y, parameters, x, condensed=few, padded=padded)
             u_slopes = tuple(u.value * score + drift for score, drift in zip(h.gradient, u.gradient, strict=True))
             return h.value, _Companions(exp_moments(h), u.value, u_slopes)
 

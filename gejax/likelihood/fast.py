@@ -11,7 +11,7 @@ from gejax.families import Family
 from gejax.families.family import SumTerms
 from gejax.likelihood.integrand import ShapeAndScale, holds_u, moving_place, place, tail_rate
 from gejax.likelihood.plain import end_terms
-from gejax.likelihood.sample import Ends, Sample
+from gejax.likelihood.sample import Ends, Exact, Sample
 from gejax.numerics.arrays import Elementwise, Nodes, Scalar, add
 from gejax.numerics.condensed import Condensed, condensed_sum
 from gejax.numerics.jets import Jet, Point, chain, jet, unzip
@@ -31,8 +31,12 @@ def integrand_jet(
     *,
     scale_varies: bool = True,
     condensed: Condensed | None = None,
+    padded: Exact | None = None,
 ) -> tuple[Jet, Jet]:
-    """The log integrand at nodes y, and their u, each with its derivatives in x."""
+    """The log integrand at nodes y, and their u, each with its derivatives in x.
+
+    A family with no fast sum adds up the `padded` failures, if given: AVX2 cannot vectorise a loop that pads a mask.
+    """
     before, exact = parameters(*x), sample.exact
     local_sum = None
     if exact is not None:
@@ -60,7 +64,8 @@ def integrand_jet(
         return chain(lambda *at: end_terms(family, ends, *at), u, shape, rate)
 
     if exact is not None and local_sum is None:
-        whole = partial(sum_terms, density_terms, u, (exact.gaps, exact.weights))
+        summed = padded or exact
+        whole = partial(sum_terms, density_terms, u, (summed.gaps, summed.weights))
         few = condensed if family.is_analytic else None
         h = add(h, condensed_sum(lambda u, *at: density_terms(u, at), attrgetter("value"), u, 1.0, few, whole))
     if sample.ends is not None:
