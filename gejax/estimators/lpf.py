@@ -80,7 +80,8 @@ def lpf(family: Family, sample: Sample, optimizer: Optimizer | None, loc_rule: s
 def _build_problem(family: Family, sample: Sample) -> Problem:
     parameters = partial(shape_and_scale, family, sample)
     few = sample.exact and condense(sample.exact.gaps, sample.exact.weights)
-    padded = sample.exact and aligned(sample.exact)  # once, outside the search's loops
+    # Once, outside the search's loops. It stays beside the sample, since padding slows the GE's fast sum here.
+    padded = sample.exact and aligned(sample.exact)
 
     def evaluate(x: Point, memory: _Memory, wanted: Scalar, active: Flag) -> Evaluation:
         def terms(y: Nodes) -> tuple[Nodes, _Companions]:

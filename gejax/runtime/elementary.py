@@ -2,8 +2,8 @@
 its own.
 
 They read a float's bits, so they run only on a CPU. Each is a Padé form whose one division comes last, because XLA
-copies cheap operations into each of their consumers but never a division. A build that reorders additions
-costs `exp` no more than rounding its argument would.
+copies cheap operations into each of their consumers, but in jax 0.10 never a division. A build that reorders
+additions costs `exp` no more than rounding its argument would.
 They take NumPy arrays as well, which keep the subnormal numbers that XLA flushes to zero.
 """
 
