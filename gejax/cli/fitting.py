@@ -23,6 +23,7 @@ from gejax.estimators.plan import Plan
 from gejax.runtime.builds import one_off
 from gejax.runtime.intervals import Intervals
 from gejax.runtime.laws import law_values
+from gejax.runtime.threads import side_by_side
 
 _GROUPS_SHOWN = 20  # on the terminal, if all are written to a file
 
@@ -65,7 +66,12 @@ def run(samples: Samples, model: Model, asked: report.Asked, resampling: Resampl
             tests = gejax.goodness_of_fit(fit, 500 if data.batch else 2_000, resampling.seed)
         if resampling.bootstrap and answered:
             boot = gejax.bootstrap(fit, resampling.bootstrap, resampling.seed, resampling.max_shape)
-        _write(report.make_records(fit, asked, boot, tests), samples.groups, outputs)
+        make_records = partial(report.make_records, fit, asked, boot, tests)
+        if outputs.plot is None:
+            records = make_records()
+        else:  # The intervals run outside Python, which is free meanwhile to load Matplotlib.
+            records, _ = side_by_side(make_records, partial(import_module, "gejax.plots"))
+        _write(records, samples.groups, outputs)
         if outputs.plot is not None and not answered:
             say("warning", "there is no estimate, so no plot was drawn")
         elif outputs.plot is not None:
@@ -81,8 +87,6 @@ def _preparations(plan: Plan, data: Data, asked: report.Asked, outputs: Outputs)
     if outputs.plot:
         functions += ["cdf", "sf", "hazard"]
     jobs += [partial(law_values, plan.family, function, standard_law(1), 0.5) for function in dict.fromkeys(functions)]
-    if outputs.plot:
-        jobs.append(partial(import_module, "gejax.plots"))
     return jobs
 
 

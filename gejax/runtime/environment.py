@@ -3,6 +3,7 @@
 import hashlib
 import os
 import sys
+import threading
 import time
 from functools import cache
 
@@ -31,6 +32,8 @@ def _process_start() -> float:
 
 
 _STARTED = _process_start()
+# Several kernels are loaded at once, and each of their threads would otherwise hash the files for itself.
+_reading_source = threading.Lock()
 
 
 def source_digest(imported_at: float | None = None) -> str | None:
@@ -41,10 +44,11 @@ def source_digest(imported_at: float | None = None) -> str | None:
     any time: the contents are hashed once, but each call looks at the files' times. Ask again before saving a kernel.
     """
     try:
-        files = _source_files()
-        if not files or max(changed for _, changed in files) > (_STARTED if imported_at is None else imported_at):
-            return None
-        return _digest(files)
+        with _reading_source:
+            files = _source_files()
+            if not files or max(changed for _, changed in files) > (_STARTED if imported_at is None else imported_at):
+                return None
+            return _digest(files)
     except OSError:
         return None
 

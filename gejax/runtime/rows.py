@@ -26,6 +26,7 @@ from gejax.runtime.waiting import progress
 _CHUNK_VALUES = 2**17  # a few milliseconds of the lightest fits, which hides the cost of a call
 _CHUNK_TERMS = 2**24  # the same in terms, for heavier kernels
 _BRIEF_TERMS = 10**5  # about a millisecond of a light kernel
+_WORTH_OPTIMISING = 10**7  # A light kernel spends as long on this many terms as optimising it would take.
 _FEW_POINTS = 4  # XLA runs a kernel for so few on the calling thread, which is several times sooner than on its own.
 _BLOCK_VALUES = 3200  # what a block's working arrays can hold and stay in cache
 _WORTH_COMPILING = 10**6  # a batch with this many values gets a kernel that fits it closely
@@ -203,6 +204,8 @@ def map_rows(
             width = width and min(width, padded_width(leaves[0].shape[1], count))
             if count == 1 and used is not None and used <= _FEW_POINTS:
                 leaves = [leaf[:, :_FEW_POINTS] for leaf in leaves]
+    if build is builds.LIGHT and values * cost.terms >= _WORTH_OPTIMISING:
+        build = builds.OPTIMISED_LIGHT
 
     def layout(size: int) -> Layout:
         shapes = [(size, width) if width and leaf.ndim == 2 else (size, *leaf.shape[1:]) for leaf in leaves]

@@ -6,7 +6,7 @@ from gejax.runtime.rows import Cost, map_rows
 from gejax.runtime.threads import in_parallel
 
 X = np.arange(6.0).reshape(1, 6)
-HEAVY = Cost(terms=5e6, lanes=1)  # Four calls on X make the 120 million terms that repay compiling.
+HEAVY = Cost(terms=1e6, lanes=1)  # Twenty calls on X make the 120 million terms that repay compiling.
 
 
 def row_sum(x):
@@ -33,22 +33,27 @@ def call():
 def test_a_loop_gets_the_tuned_kernel_at_the_same_turn_each_time(used):
     for _ in range(2):
         promotion.forget()
-        for _ in range(6):
+        for _ in range(22):
             call()
-    assert used == (4 * ["light"] + 2 * ["tuned"]) * 2
+    assert used == (20 * ["light"] + 2 * ["tuned"]) * 2
 
 
 def test_a_jobs_threads_all_use_one_build(used):
-    in_parallel(lambda _: call(), range(8))
+    in_parallel(lambda _: call(), range(24))
     call()
-    assert used == 8 * ["light"] + ["tuned"]
+    assert used == 24 * ["light"] + ["tuned"]
 
 
 def test_a_command_that_will_not_come_again_promotes_nothing(used):
     with builds.one_off():
-        for _ in range(6):
+        for _ in range(22):
             call()
     assert set(used) == {"light"}
+
+
+def test_a_light_kernel_with_a_long_call_is_optimised(used):
+    assert map_rows(row_sum, X, cost=Cost(terms=2e6, lanes=1), build=builds.LIGHT) == 15
+    assert used == ["optimised light"]
 
 
 def test_many_tiny_calls_count_too():
