@@ -21,6 +21,9 @@ PANEL_EDGES = np.array([-3.5, -1.5, 0.0, 1.5, 3.0])  # in w; most smooth integra
 SCAN = np.sinh(np.linspace(-4, 4, 17))
 MOST_KINKS = 24  # More are left to the halving, since each cut costs a panel.
 _TOLERANCE = 1e-6  # The true error of a smooth integrand is about the square of this.
+_MANY_UNITS = (
+    2000  # Among more, a panel takes real time, and the threshold's range is so short that its kinks are faint.
+)
 _MOST_PANELS, _MOST_SCANS = 150, 30
 _NEAREST, _FARTHEST = -300.0, 40.0  # the range of v: 1/d² stays within float64, and the data are a point from so far
 _NEAREST_MOVING = -30.0  # An end that moves with the coefficients is known only to its rounding.
@@ -130,10 +133,13 @@ def integrate(problem: Problem, coefficients: NDArray, frame: Frame | None = Non
     # Beyond the scan's last point of any weight the integrand has died away, and its kinks need no cut.
     last_alive = np.where(heights > heights.max(axis=0) + np.log(_NEGLIGIBLE), v, -np.inf).max(axis=0)
     reach = allowed.distances(np.where(v > last_alive, v, limits[1]).min(axis=0))[0]
-    cuts = np.vstack([*limits, _kinks(problem, allowed, reach, frame.centre)])
-    ends = np.arcsinh((cuts - frame.centre) / frame.width)
-    edges = np.sort(np.clip(np.vstack([ends, np.repeat(PANEL_EDGES[:, None], problem.n_shifts, 1)]), *ends[:2]), axis=0)
-    v, log_weights, heights, error = _adapt(log_integrand, frame, edges)
+    kinks, error = _kinks(problem, allowed, reach, frame.centre), np.inf
+    if len(problem.counts) > _MANY_UNITS and len(kinks) > len(PANEL_EDGES):
+        edges = _edges(frame, np.vstack(limits))
+        v, log_weights, heights, error = _adapt(log_integrand, frame, edges, len(edges) + len(kinks) // 4)
+    if not error <= _TOLERANCE * problem.n_shifts:
+        edges = _edges(frame, np.vstack([*limits, kinks]))
+        v, log_weights, heights, error = _adapt(log_integrand, frame, edges, _MOST_PANELS)
     peaks = (heights + log_weights).max(axis=0)
     shares = np.exp(heights + log_weights - peaks)
     nodes = Nodes(v, log_weights, allowed.distances(v)[0], shares / shares.sum(axis=0))
@@ -174,7 +180,16 @@ def _kinks(problem: Problem, allowed: Range, reach: NDArray, spare: NDArray) -> 
     return cuts
 
 
-def _adapt(log_integrand: Callable, frame: Frame, edges: NDArray) -> tuple[NDArray, NDArray, NDArray, float]:
+def _edges(frame: Frame, cuts: NDArray) -> NDArray:
+    """The panels' edges in w: the usual ones, and these values of v, whose first two are the limits."""
+    ends = np.arcsinh((cuts - frame.centre) / frame.width)
+    usual = np.repeat(PANEL_EDGES[:, None], cuts.shape[1], axis=1)
+    return np.sort(np.clip(np.vstack([ends, usual]), *ends[:2]), axis=0)
+
+
+def _adapt(
+    log_integrand: Callable, frame: Frame, edges: NDArray, most_panels: int
+) -> tuple[NDArray, NDArray, NDArray, float]:
     """Halve each group's worst panels until the error is small: v, the log weights, the log integrand, the error."""
 
     def panels(starts: NDArray, stops: NDArray) -> NDArray:
@@ -191,7 +206,7 @@ def _adapt(log_integrand: Callable, frame: Frame, edges: NDArray) -> tuple[NDArr
         logs = found[3] + found[4]
         masses = np.exp(logs - logs.max(axis=(0, 1)))
         errors = np.abs(np.einsum("png,nk->pgk", masses, _LAST_COEFFICIENTS)).sum(axis=-1) / masses.sum(axis=(0, 1))
-        if not errors.sum(axis=0).max() > _TOLERANCE or len(errors) >= _MOST_PANELS:
+        if not errors.sum(axis=0).max() > _TOLERANCE or len(errors) >= most_panels:
             v, log_weights, heights = found[2:].reshape(3, -1, found.shape[-1])
             return v, log_weights, heights, float(errors.sum())
         count = int((errors > np.maximum(_TOLERANCE / len(errors), errors.max(axis=0) / 100)).sum(axis=0).max())

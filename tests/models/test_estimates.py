@@ -70,6 +70,18 @@ def test_a_threshold_is_integrated_out_and_placed_at_its_conditional_mean(shape)
     assert model.loglik == pytest.approx(height + special.gammaln((~test.running).sum() + 1), abs=1e-6)
 
 
+@pytest.mark.parametrize("shape", [0.7, 1.5])
+def test_a_large_test_with_many_suspensions_below_its_first_failure_has_the_same_integral(shape):
+    test = accelerated(2400, shape=shape, threshold=30)
+    first = test.hours.min()
+    test.loc[test.index[test.running][:40], "hours"] = first - 2 * (first - 30) * np.linspace(0.05, 1, 40)
+    model = weibull(test, scale="log(load)")
+    threshold, log_shape, log_scale, slope = model.coefficients
+    height, mean = integrated(test, np.exp(log_shape), np.exp(log_scale) * test.load**slope, points=10_000)
+    assert first - threshold == pytest.approx(first - mean, rel=1e-5)
+    assert model.loglik == pytest.approx(height + special.gammaln((~test.running).sum() + 1), abs=1e-6)
+
+
 def test_a_threshold_for_each_lot_is_a_product_of_integrals():
     test = accelerated(shape=1.2, threshold=30)
     test.loc[test.lot == "b", "hours"] += 200
