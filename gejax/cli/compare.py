@@ -1,18 +1,19 @@
 """`gejax compare`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Context, Option
+from typer import Option
 
 import gejax
 from gejax.cli import options as o
 from gejax.cli.output import cell, print_json, print_table
+from gejax.cli.reader_options import with_reader_options
 from gejax.cli.running import command
 from gejax.runtime.waiting import waiting
 
 
+@with_reader_options
 def compare(
-    context: Context,
     file: o.File,
     families: Annotated[str, Option(help="The families to rank.", metavar="NAME,...")] = o.COMPARED,
     quantiles: o.Quantiles = None,
@@ -21,35 +22,15 @@ def compare(
     resamples: Annotated[int, Option(help="Resamples for the tests of goodness of fit; 0 for no tests.")] = 1_000,
     seed: o.Seed = 0,
     as_json: o.Json = False,
-    column: o.Column = None,
-    lower_column: o.LowerColumn = None,
-    upper_column: o.UpperColumn = None,
-    entry_column: o.EntryColumn = None,
-    censored_column: o.CensoredColumn = None,
-    failed_column: o.FailedColumn = None,
-    failed_when: o.FailedWhen = None,
-    censored_when: o.CensoredWhen = None,
-    left_censored_when: o.LeftCensoredWhen = None,
-    left_censored_column: o.LeftCensoredColumn = None,
-    suspension_column: o.SuspensionColumn = None,
-    count_column: o.CountColumn = None,
-    suspension_count_column: o.SuspensionCountColumn = None,
-    at_risk_column: o.AtRiskColumn = None,
-    ignore_column: o.IgnoreColumn = None,
-    missing: o.Missing = None,
-    decimal: o.Decimal = None,
-    delimiter: o.Delimiter = None,
-    encoding: o.Encoding = None,
-    sheet: o.Sheet = None,
-    skip_hidden: o.SkipHidden = False,
+    **reader: Any,
 ) -> None:
     """Rank the families on a file of lifetimes."""
-    from gejax.cli.samples import read_samples, reader_options
+    from gejax.cli.samples import read_samples
 
     with command():
         p = o.probabilities(quantiles or o.FEW_QUANTILES)
         step = o.resolution(resolution)
-        data = read_samples(file, **reader_options(context.params)).columns
+        data = read_samples(file, **reader).columns
         with waiting("loading JAX"):
             found = gejax.compare(
                 families=o.names(families),

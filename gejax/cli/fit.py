@@ -1,18 +1,19 @@
 """`gejax fit`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Context, Option
+from typer import Option
 
 from gejax.cli import options as o
 from gejax.cli.output import check_outputs
+from gejax.cli.reader_options import with_reader_options
 from gejax.cli.running import command
 from gejax.runtime.waiting import waiting
 
 
+@with_reader_options
 def fit(
-    context: Context,
     file: o.File,
     family: o.FamilyName = "ge",
     method: Annotated[str, Option(help="lpf, lspf, mmle1, mmle3, mle, mps or lmoments.", metavar="NAME")] = "lpf",
@@ -36,30 +37,10 @@ def fit(
     as_json: o.Json = False,
     out: Annotated[Path | None, o.text("Write the results as CSV, a row for each group.", "FILE")] = None,
     plot: Annotated[Path | None, o.text("Draw the fit in a .png, .pdf or .svg file.", "FILE")] = None,
-    column: o.Column = None,
-    lower_column: o.LowerColumn = None,
-    upper_column: o.UpperColumn = None,
-    entry_column: o.EntryColumn = None,
-    censored_column: o.CensoredColumn = None,
-    failed_column: o.FailedColumn = None,
-    failed_when: o.FailedWhen = None,
-    censored_when: o.CensoredWhen = None,
-    left_censored_when: o.LeftCensoredWhen = None,
-    left_censored_column: o.LeftCensoredColumn = None,
-    suspension_column: o.SuspensionColumn = None,
-    count_column: o.CountColumn = None,
-    suspension_count_column: o.SuspensionCountColumn = None,
-    at_risk_column: o.AtRiskColumn = None,
-    ignore_column: o.IgnoreColumn = None,
-    missing: o.Missing = None,
-    decimal: o.Decimal = None,
-    delimiter: o.Delimiter = None,
-    encoding: o.Encoding = None,
-    sheet: o.Sheet = None,
-    skip_hidden: o.SkipHidden = False,
+    **reader: Any,
 ) -> None:
     """Fit a file of lifetimes: parameters and lives, with intervals."""
-    from gejax.cli.samples import read_samples, reader_options
+    from gejax.cli.samples import read_samples
 
     with command():
         periods, times = o.numbers(return_periods, "--return-periods"), o.numbers(at, "--at")
@@ -73,7 +54,7 @@ def fit(
         step, prior = o.resolution(resolution), o.shape_prior(shape_prior)
         check_outputs(file, out, plot)
         with waiting("reading the file"):
-            samples = read_samples(file, **reader_options(context.params))
+            samples = read_samples(file, by=by, **reader)
         with waiting("loading JAX"):
             from gejax.cli import fitting, report
 

@@ -4,11 +4,12 @@ import math
 import warnings
 from typing import Annotated, Any
 
-from typer import Argument, Context, Exit
+from typer import Argument, Exit
 
 import gejax
 from gejax.cli import options as o
 from gejax.cli.output import print_json, print_table
+from gejax.cli.reader_options import with_reader_options
 from gejax.cli.running import command, say
 from gejax.runtime.waiting import waiting
 
@@ -16,8 +17,8 @@ _AWAY = 1.25  # At the fit itself the gradient is 0, which would hide a wrong fa
 _FILE = "A file of lifetimes, as for fit; by default the paper's electrical data."
 
 
+@with_reader_options
 def gradients(
-    context: Context,
     file: Annotated[str | None, Argument(help=_FILE, show_default=False)] = None,
     family: o.FamilyName = "ge",
     shape: Annotated[float | None, o.text("The shape to compare at; by default 1.25 times the fit's.", "SHAPE")] = None,
@@ -26,36 +27,15 @@ def gradients(
     loc_min: Annotated[float | None, o.text("A lower bound on the location, such as 0.", "TIME")] = None,
     loc: Annotated[float | None, o.text("A known location.", "TIME")] = None,
     as_json: o.Json = False,
-    column: o.Column = None,
-    lower_column: o.LowerColumn = None,
-    upper_column: o.UpperColumn = None,
-    entry_column: o.EntryColumn = None,
-    censored_column: o.CensoredColumn = None,
-    failed_column: o.FailedColumn = None,
-    failed_when: o.FailedWhen = None,
-    censored_when: o.CensoredWhen = None,
-    left_censored_when: o.LeftCensoredWhen = None,
-    left_censored_column: o.LeftCensoredColumn = None,
-    suspension_column: o.SuspensionColumn = None,
-    count_column: o.CountColumn = None,
-    suspension_count_column: o.SuspensionCountColumn = None,
-    at_risk_column: o.AtRiskColumn = None,
-    ignore_column: o.IgnoreColumn = None,
-    missing: o.Missing = None,
-    decimal: o.Decimal = None,
-    delimiter: o.Delimiter = None,
-    encoding: o.Encoding = None,
-    sheet: o.Sheet = None,
-    skip_hidden: o.SkipHidden = False,
+    **reader: Any,
 ) -> None:
     """Compare autodiff's gradient with the paper's formulas and finite differences."""
-    from gejax.cli.samples import read_samples, reader_options
+    from gejax.cli.samples import read_samples
 
     with command():
-        options = reader_options(context.params)
-        if file is None and (unused := [name for name, value in options.items() if value]):
+        if file is None and (unused := [name for name, value in reader.items() if value]):
             raise ValueError(f"--{unused[0].replace('_', '-')} says how to read a file, so it needs a FILE")
-        data = {} if file is None else read_samples(file, **options).columns
+        data = {} if file is None else read_samples(file, **reader).columns
         with waiting("loading JAX"):
             from gejax.api.gradients import TOLERANCE
 

@@ -13,35 +13,6 @@ def text(help: str, metavar: str = "NAME") -> Any:
 
 
 File = Annotated[str, Argument(help="A CSV, TSV, workbook or plain list of lifetimes; - for standard input.")]
-Column = Annotated[str | None, text("The column of lifetimes, by name or number; 'all' takes every cell.")]
-LowerColumn = Annotated[str | None, text("The time at which a unit was last seen working; empty if never.")]
-UpperColumn = Annotated[str | None, text("The time by which a unit had failed; empty if it was still running.")]
-EntryColumn = Annotated[str | None, text("The age at which a unit came under watch; 'none' ignores any.")]
-CensoredColumn = Annotated[str | None, text("The status column, where 1 means still running; 'none' ignores any.")]
-FailedColumn = Annotated[str | None, text("The status column, where 1 means failed.")]
-FailedWhen = Annotated[
-    list[str] | None, text("The words or codes that mean failed; all other units were still running.", "WORD,...")
-]
-CensoredWhen = Annotated[
-    list[str] | None, text("The words or codes that mean still running, or above the value.", "WORD,...")
-]
-LeftCensoredWhen = Annotated[
-    list[str] | None, text("The words or codes that mean failed before the time, or below the value.", "WORD,...")
-]
-LeftCensoredColumn = Annotated[str | None, text("A column where 1 means below the value, as for a non-detect.")]
-SuspensionColumn = Annotated[str | None, text("A second column of times, of units that were still running.")]
-CountColumn = Annotated[str | None, text("The number of units that each row stands for; 'none' ignores any.")]
-SuspensionCountColumn = Annotated[str | None, text("The number of further units still running at each row's time.")]
-AtRiskColumn = Annotated[str | None, text("The number of units on test before each row's failures.")]
-Missing = Annotated[
-    list[str] | None, text("What stands for a missing value, such as -9999; 'none' if nothing does.", "MARK,...")
-]
-IgnoreColumn = Annotated[list[str] | None, text("A column that has no bearing on the fit. May be repeated.")]
-Decimal = Annotated[str | None, text("The decimal mark, '.' or ','.", "MARK")]
-Delimiter = Annotated[str | None, text("One character, 'tab', 'space' or 'none'.", "MARK")]
-Encoding = Annotated[str | None, text("The file's encoding, such as cp1250.")]
-Sheet = Annotated[str | None, text("The workbook's sheet, by name or number.")]
-SkipHidden = Annotated[bool, Option("--skip-hidden", help="Leave out a workbook's hidden and filtered rows.")]
 
 COMPARED = "ge,weibull,gamma,lognormal,invgauss"
 _FAMILIES = "ge, weibull, gamma, lognormal, invgauss, loglogistic, frechet, fatiguelife, gev, pearson3 or genpareto."

@@ -1,18 +1,19 @@
 """`gejax regress`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Context, Option
+from typer import Option
 
 from gejax.cli import options as o
 from gejax.cli.output import check_destination, check_outputs
+from gejax.cli.reader_options import with_reader_options
 from gejax.cli.running import command
 from gejax.runtime.waiting import waiting
 
 
+@with_reader_options
 def regress(
-    context: Context,
     file: o.File,
     family: o.FamilyName = "ge",
     method: Annotated[str, Option(help="lpf or mle.", metavar="NAME")] = "lpf",
@@ -37,30 +38,10 @@ def regress(
     save: Annotated[Path | None, o.text("Save the model, for gejax.load_regression.", "FILE")] = None,
     plot: Annotated[Path | None, o.text("Draw the model in a .png, .pdf or .svg file.", "FILE")] = None,
     stress: Annotated[str | None, o.text("The covariate that the plot draws the lives against.")] = None,
-    column: o.Column = None,
-    lower_column: o.LowerColumn = None,
-    upper_column: o.UpperColumn = None,
-    entry_column: o.EntryColumn = None,
-    censored_column: o.CensoredColumn = None,
-    failed_column: o.FailedColumn = None,
-    failed_when: o.FailedWhen = None,
-    censored_when: o.CensoredWhen = None,
-    left_censored_when: o.LeftCensoredWhen = None,
-    left_censored_column: o.LeftCensoredColumn = None,
-    suspension_column: o.SuspensionColumn = None,
-    count_column: o.CountColumn = None,
-    suspension_count_column: o.SuspensionCountColumn = None,
-    at_risk_column: o.AtRiskColumn = None,
-    ignore_column: o.IgnoreColumn = None,
-    missing: o.Missing = None,
-    decimal: o.Decimal = None,
-    delimiter: o.Delimiter = None,
-    encoding: o.Encoding = None,
-    sheet: o.Sheet = None,
-    skip_hidden: o.SkipHidden = False,
+    **reader: Any,
 ) -> None:
     """Fit lifetimes that depend on covariates: coefficients, and the lives at any condition."""
-    from gejax.cli.samples import read_samples, reader_options
+    from gejax.cli.samples import read_samples
 
     with command():
         periods, times = o.numbers(return_periods, "--return-periods"), o.numbers(at, "--at")
@@ -77,7 +58,7 @@ def regress(
         with waiting("reading the file"):
             from gejax.models.formulas import covariates_of
 
-            samples = read_samples(file, covariates=covariates_of(given), **reader_options(context.params))
+            samples = read_samples(file, covariates=covariates_of(given), **reader)
         with waiting("loading JAX"):
             from gejax.cli import regressing, report
 

@@ -1,7 +1,6 @@
 """From a file to the arguments of `gejax.fit`."""
 
 from collections.abc import Mapping
-from inspect import signature
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,11 +16,6 @@ class Samples(NamedTuple):
     groups: list[str] | None
     name: str
     covariates: Mapping[str, Any] = {}
-
-
-def reader_options(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of a command's parameters that the reader takes."""
-    return {name: parameters[name] for name in signature(read_table).parameters if name in parameters}
 
 
 def read_samples(file: str, **options: Any) -> Samples:

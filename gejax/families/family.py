@@ -325,6 +325,11 @@ def is_built_in(family: Law) -> bool:
     return owner.__module__.startswith("gejax.")
 
 
+def has_fast_sum(family: Family) -> bool:
+    """Whether the family sums its log-densities in a way of its own."""
+    return type(family).fast_sum is not Family.fast_sum
+
+
 def has_upper_end(family: Law) -> bool:
     """Whether the support may end, at some shape or at all of them."""
     if type(family).standard_support is Family.standard_support:

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from gejax.families import Family
-from gejax.families.family import has_upper_end, is_built_in
+from gejax.families.family import has_fast_sum, has_upper_end, is_built_in
 from gejax.likelihood.sample import Exact
 from gejax.numerics.arrays import Elementwise, Flag, Nodes
 from gejax.numerics.condensed import TOLERANCE, Condensed, condense
@@ -23,7 +23,7 @@ def condensed_failures(family: Family, exact: Exact | None) -> Condensed | None:
     """A few weighted gaps to stand for the failures, where they may serve. Find them once, outside any search."""
     if exact is None:
         return None
-    if type(family).fast_sum is not Family.fast_sum:
+    if has_fast_sum(family):
         return condense(exact.gaps, exact.weights)
     # Trying the few in vain costs a fifth more. An upper end puts a singularity just beyond the largest gap, which they
     # would never resolve, and a built-in family says whether its poles keep far enough away.

@@ -16,7 +16,7 @@ from gejax.estimators.peaks import FEW_FAILURES
 from gejax.estimators.plan import Plan, carry_out
 from gejax.estimators.result import Parameters, Result, SideParameters
 from gejax.families import AnyFamily, Family
-from gejax.families.family import has_upper_end
+from gejax.families.family import has_fast_sum, has_upper_end
 from gejax.families.gamma import Gamma
 from gejax.families.ge import GeneralizedExponential
 from gejax.likelihood import coarse
@@ -93,7 +93,7 @@ def fit_rows(observations: Observations, plan: Plan, *, as_field_data: bool = Fa
 def fit_cost(estimator: Estimator, *, known_location: bool, sample: Sample | None = None) -> Cost:
     work = estimator.record.work_at_location if known_location else estimator.record.work
     cost = _as_cost(work)
-    if work.has_nodes and getattr(type(estimator.family), "fast_sum", None) is Family.fast_sum:
+    if work.has_nodes and isinstance(estimator.family, Family) and not has_fast_sum(estimator.family):
         cost = cost._replace(lanes=min(cost.lanes, _FIELD_LANES))
     if sample is not None and sample.ends is not None:
         uneven = work.has_nodes and sample.kinks is not None

@@ -4,31 +4,14 @@ import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gejax.api.arguments import as_numbers, as_precision
+from gejax.study.sampling import SCHEMES
 
-
-class Scheme(NamedTuple):
-    """What the checks need to know of a way of censoring. `sampling.DRAWS` holds the function that draws it."""
-
-    stops_at_a_failure: bool = False
-    """Whether the design fixes the number of failures, which must then be enough for a fit."""
-    conflict: str = ""
-    """Why it can have neither inspections nor late entry. It is empty if it can have both."""
-
-
-_WATCHED = "it watches all units from the start, and acts at the moment of a failure"
-SCHEMES = {
-    "random": Scheme(),
-    "type-1": Scheme(),
-    "type-2": Scheme(stops_at_a_failure=True, conflict=_WATCHED),
-    "progressive": Scheme(stops_at_a_failure=True, conflict=_WATCHED),
-    "left": Scheme(conflict="a detection limit belongs to values that are measured once"),
-}
 REMOVAL_RULES = ("even", "first", "middle", "last")
 OF_THE_FIT_ALONE = {"dtype", "shape_prior"}  # These options change no sample, and are no part of one.
 

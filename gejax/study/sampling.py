@@ -4,13 +4,18 @@ A time is handled as its level, the share of the law below it, for as long as po
 for every law. Stored studies depend on these exact draws.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gejax.numerics.arrays import PerValue, namespace
-from gejax.study.conditions import Conditions
+
+if TYPE_CHECKING:
+    from gejax.study.conditions import Conditions
 
 Samples = dict[str, NDArray]  # arguments of `gejax.fit`, each with a row for every replication
 Law = Callable[[str, NDArray], NDArray]  # the true "quantile" or "cdf", at (rows, m) points
@@ -24,7 +29,7 @@ _HIGHEST_LEVEL = 1 - 2.0**-53  # that of the uniform numbers themselves
 
 def observe(conditions: Conditions, law: Law, uniforms: Uniforms) -> Samples:
     """One sample for each row of the uniform numbers."""
-    samples = DRAWS[conditions.scheme](conditions, law, uniforms)
+    samples = SCHEMES[conditions.scheme].draw(conditions, law, uniforms)
     return samples if conditions.resolution is None else _rounded(samples, conditions.resolution)
 
 
@@ -92,14 +97,24 @@ def _followed(conditions: Conditions, law: Law, uniforms: Uniforms) -> Samples:
     return samples
 
 
-DRAWS: dict[str, Callable[[Conditions, Law, Uniforms], Samples]] = {
-    "random": _followed,
-    "type-1": _followed,
-    "type-2": _type_2,
-    "progressive": _progressive,
-    "left": _detection_limit,
+class Scheme(NamedTuple):
+    """A way of censoring a test."""
+
+    draw: Callable[[Conditions, Law, Uniforms], Samples]
+    stops_at_a_failure: bool = False
+    """Whether the design fixes the number of failures, which must then be enough for a fit."""
+    conflict: str = ""
+    """Why it can have neither inspections nor late entry. It is empty if it can have both."""
+
+
+_WATCHED = "it watches all units from the start, and acts at the moment of a failure"
+SCHEMES = {
+    "random": Scheme(_followed),
+    "type-1": Scheme(_followed),
+    "type-2": Scheme(_type_2, stops_at_a_failure=True, conflict=_WATCHED),
+    "progressive": Scheme(_progressive, stops_at_a_failure=True, conflict=_WATCHED),
+    "left": Scheme(_detection_limit, conflict="a detection limit belongs to values that are measured once"),
 }
-"""The function that draws each of `conditions.SCHEMES`."""
 
 
 def _test_levels(conditions: Conditions, law: Law) -> tuple[float, float]:
