@@ -21,6 +21,7 @@ PANEL_EDGES = np.array([-3.5, -1.5, 0.0, 1.5, 3.0])  # in w; most smooth integra
 SCAN = np.sinh(np.linspace(-4, 4, 17))
 MOST_KINKS = 24  # More are left to the halving, since each cut costs a panel.
 _TOLERANCE = 1e-6  # The true error of a smooth integrand is about the square of this.
+_UNCUT_TOLERANCE = 1e-7  # With a kink inside a panel, the true error is about as large as the estimate.
 _MANY_UNITS = (
     2000  # Among more, a panel takes real time, and the threshold's range is so short that its kinks are faint.
 )
@@ -133,13 +134,9 @@ def integrate(problem: Problem, coefficients: NDArray, frame: Frame | None = Non
     # Beyond the scan's last point of any weight the integrand has died away, and its kinks need no cut.
     last_alive = np.where(heights > heights.max(axis=0) + np.log(_NEGLIGIBLE), v, -np.inf).max(axis=0)
     reach = allowed.distances(np.where(v > last_alive, v, limits[1]).min(axis=0))[0]
-    kinks, error = _kinks(problem, allowed, reach, frame.centre), np.inf
-    if len(problem.counts) > _MANY_UNITS and len(kinks) > len(PANEL_EDGES):
-        edges = _edges(frame, np.vstack(limits))
-        v, log_weights, heights, error = _adapt(log_integrand, frame, edges, len(edges) + len(kinks) // 4)
-    if not error <= _TOLERANCE * problem.n_shifts:
-        edges = _edges(frame, np.vstack([*limits, kinks]))
-        v, log_weights, heights, error = _adapt(log_integrand, frame, edges, _MOST_PANELS)
+    v, log_weights, heights, error = _rule(
+        problem, log_integrand, frame, np.vstack(limits), _kinks(problem, allowed, reach, frame.centre)
+    )
     peaks = (heights + log_weights).max(axis=0)
     shares = np.exp(heights + log_weights - peaks)
     nodes = Nodes(v, log_weights, allowed.distances(v)[0], shares / shares.sum(axis=0))
@@ -180,6 +177,18 @@ def _kinks(problem: Problem, allowed: Range, reach: NDArray, spare: NDArray) -> 
     return cuts
 
 
+def _rule(
+    problem: Problem, log_integrand: Callable, frame: Frame, limits: NDArray, kinks: NDArray
+) -> tuple[NDArray, NDArray, NDArray, float]:
+    """The panels that `_adapt` settles on. Where they are dear, it first tries whether the kinks need any cuts."""
+    if len(problem.counts) > _MANY_UNITS and len(kinks) > len(PANEL_EDGES):
+        edges = _edges(frame, limits)
+        found = _adapt(log_integrand, frame, edges, _UNCUT_TOLERANCE, len(edges) + len(kinks) // 3)
+        if found[-1] <= _UNCUT_TOLERANCE * problem.n_shifts:
+            return found
+    return _adapt(log_integrand, frame, _edges(frame, np.vstack([limits, kinks])), _TOLERANCE, _MOST_PANELS)
+
+
 def _edges(frame: Frame, cuts: NDArray) -> NDArray:
     """The panels' edges in w: the usual ones, and these values of v, whose first two are the limits."""
     ends = np.arcsinh((cuts - frame.centre) / frame.width)
@@ -188,7 +197,7 @@ def _edges(frame: Frame, cuts: NDArray) -> NDArray:
 
 
 def _adapt(
-    log_integrand: Callable, frame: Frame, edges: NDArray, most_panels: int
+    log_integrand: Callable, frame: Frame, edges: NDArray, tolerance: float, most_panels: int
 ) -> tuple[NDArray, NDArray, NDArray, float]:
     """Halve each group's worst panels until the error is small: v, the log weights, the log integrand, the error."""
 
@@ -206,10 +215,10 @@ def _adapt(
         logs = found[3] + found[4]
         masses = np.exp(logs - logs.max(axis=(0, 1)))
         errors = np.abs(np.einsum("png,nk->pgk", masses, _LAST_COEFFICIENTS)).sum(axis=-1) / masses.sum(axis=(0, 1))
-        if not errors.sum(axis=0).max() > _TOLERANCE or len(errors) >= most_panels:
+        if not errors.sum(axis=0).max() > tolerance or len(errors) >= most_panels:
             v, log_weights, heights = found[2:].reshape(3, -1, found.shape[-1])
             return v, log_weights, heights, float(errors.sum())
-        count = int((errors > np.maximum(_TOLERANCE / len(errors), errors.max(axis=0) / 100)).sum(axis=0).max())
+        count = int((errors > np.maximum(tolerance / len(errors), errors.max(axis=0) / 100)).sum(axis=0).max())
         found = np.take_along_axis(found, np.argsort(-errors, axis=0)[None, :, None], axis=1)
         starts, stops = found[:2, :count, 0]
         middles = (starts + stops) / 2

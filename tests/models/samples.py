@@ -20,9 +20,9 @@ def weibull_loglik(test, shape, scale, loc):
     return np.where(test.running, law.logsf(*arguments), law.logpdf(*arguments)).sum(axis=-1)
 
 
-def integrated(test, shape, scale, points=700):
+def integrated(test, shape, scale, points=700, nearest=-25):
     """The log of the integral over the threshold, and the threshold's conditional mean."""
-    first, v = test.hours[~test.running].min(), np.linspace(-25, 8, points)
+    first, v = test.hours[~test.running].min(), np.linspace(nearest, 8, points)
     logs = weibull_loglik(test.assign(hours=test.hours - first), shape, scale, -np.exp(v)[:, None]) + v
     heights = np.exp(logs - logs.max())
     total = integrate.trapezoid(heights, v)

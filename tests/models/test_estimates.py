@@ -77,7 +77,7 @@ def test_a_large_test_with_many_suspensions_below_its_first_failure_has_the_same
     test.loc[test.index[test.running][:40], "hours"] = first - 2 * (first - 30) * np.linspace(0.05, 1, 40)
     model = weibull(test, scale="log(load)")
     threshold, log_shape, log_scale, slope = model.coefficients
-    height, mean = integrated(test, np.exp(log_shape), np.exp(log_scale) * test.load**slope, points=10_000)
+    height, mean = integrated(test, np.exp(log_shape), np.exp(log_scale) * test.load**slope, points=5000, nearest=-35)
     assert first - threshold == pytest.approx(first - mean, rel=1e-5)
     assert model.loglik == pytest.approx(height + special.gammaln((~test.running).sum() + 1), abs=1e-6)
 
