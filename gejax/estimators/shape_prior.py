@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from gejax.estimators.search import Penalty
 from gejax.families import Family, traits
+from gejax.families.formulas import evaluate_formula
 from gejax.families.signed import Side
 from gejax.likelihood import chart
-from gejax.numerics.arrays import Elementwise
+from gejax.numerics.arrays import Elementwise, Scalar
 from gejax.numerics.special import LOG_SQRT_2PI
 
 GivenPrior: TypeAlias = str | tuple[float, float] | Callable[[Elementwise], Elementwise]
@@ -41,7 +42,11 @@ class ShapePrior:
             mean, deviation = self.given
             return -0.5 * ((shape - mean) / deviation) ** 2 - math.log(deviation) - LOG_SQRT_2PI
         function = self.given
-        return jnp.vectorize(lambda one: jnp.asarray(function(one), one.dtype).reshape(()))(shape)
+
+        def at(one: Scalar) -> Scalar:
+            return jnp.asarray(evaluate_formula(lambda: function(one), "shape_prior"), one.dtype).reshape(())
+
+        return jnp.vectorize(at)(shape)
 
     def on_side(self, side: Side) -> "ShapePrior":
         return replace(self, factor=side.factor)

@@ -2,7 +2,8 @@
 
 Each call of one is traced first. JAX's incomplete gamma functions, which have no second derivative in the shape, are
 then replaced by ours. Any other operation that lacks a derivative is made to say so, with the way round, but only when
-that derivative is taken: a complete sample, for one, needs none of the CDF. Nothing is changed in JAX itself.
+that derivative is taken: a complete sample, for one, needs none of the CDF. The program gets its own copies of
+any NumPy arrays, so that it can be traced in both precisions. Nothing is changed in JAX itself.
 """
 
 import inspect
@@ -17,7 +18,7 @@ from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import ClosedJaxpr, Primitive, jaxpr_as_fun, jaxprs_in_params
 
 from gejax.numerics.incomplete_gamma import gammainc, gammaincc
-from gejax.numerics.rewriting import Equation, call_in_place_of, rewritten
+from gejax.numerics.rewriting import Equation, call_in_place_of, rewritten, with_own_arrays
 
 _FORMULAS = (
     *("standard_logpdf", "standard_cdf", "standard_quantile", "standard_log_tails", "standard_hazard", "standard_mean"),
@@ -58,18 +59,19 @@ def prepare_formulas(law_class: type) -> None:
 def _prepared(formula: Callable, title: str) -> Callable:
     @wraps(formula, updated=())
     def prepared(*arguments: Any, **named: Any) -> Any:
-        return _evaluate(partial(formula, *arguments, **named), title)
+        return evaluate_formula(partial(formula, *arguments, **named), title)
 
     prepared.is_prepared = True  # type: ignore[attr-defined]
     return prepared
 
 
-def _evaluate(formula: Callable[[], Any], title: str) -> Any:
+def evaluate_formula(formula: Callable[[], Any], title: str) -> Any:
+    """The result of a user's function, which an error calls by this title."""
     try:
         program, result = jax.make_jaxpr(formula, return_shape=True)()
     except TypeError:  # A formula that JAX cannot trace may still work on plain numbers, and otherwise fails again.
         program = None
-    if program is None or (mended := rewritten(program, partial(_replacement, title))) is program:
+    if program is None or (mended := rewritten(with_own_arrays(program), partial(_replacement, title))) is program:
         return formula()
     return jax.tree.unflatten(jax.tree.structure(result), jaxpr_as_fun(mended)())
 

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-from jax.extend.core import ClosedJaxpr
+import numpy as np
+from jax.extend.core import ClosedJaxpr, Literal
 
 Equation = Any
 """One operation of a traced program: a primitive, its parameters, and the variables that go in and come out."""
@@ -37,6 +38,27 @@ def rewritten(program: ClosedJaxpr, replace: Callable[[Equation], Equation | Non
         return equation.replace(params=equation.params | inner) if inner else equation
 
     return whole(program)
+
+
+def with_own_arrays(program: ClosedJaxpr) -> ClosedJaxpr:
+    """The program with a copy of each NumPy array that it was traced with, or the very same object if it has none.
+
+    JAX converts such an array to its precision once, and uses that again, in either precision, for as long as any
+    program holds it. A user's formula is traced in both, so no program that is kept may hold its original arrays.
+    """
+
+    def is_array(operand: Any) -> bool:
+        return isinstance(operand, Literal) and isinstance(operand.val, np.ndarray)
+
+    def with_copies(equation: Equation) -> Equation:
+        operands = [Literal(np.array(each.val), each.aval) if is_array(each) else each for each in equation.invars]
+        return equation.replace(invars=operands)
+
+    has_arrays = any(isinstance(value, np.ndarray) for value in program.consts)
+    if not has_arrays and not any(is_array(operand) for equation in program.eqns for operand in equation.invars):
+        return program
+    constants = [np.array(value) if isinstance(value, np.ndarray) else value for value in program.consts]
+    return ClosedJaxpr(program.jaxpr.replace(eqns=list(map(with_copies, program.eqns))), constants)
 
 
 def call_in_place_of(equation: Equation, function: Callable) -> Equation:
