@@ -9,8 +9,9 @@ from pathlib import Path
 from gejax import __version__
 from gejax.families import BUILT_IN, SignedFamily
 from gejax.files import PARTIAL
+from gejax.study.arguments import as_conditions
 from gejax.study.chunks import DEFINITIONS, FAULTS_CORRECTED, LATE_ENTRY_DEFINITION, OWN_FAMILY_DEFINITION
-from gejax.study.conditions import Conditions, as_conditions
+from gejax.study.conditions import Conditions
 from gejax.study.design import Series
 from gejax.study.locking import LOCK
 from gejax.study.preparing import Prepared, same_answers

@@ -17,8 +17,8 @@ from gejax.estimators.shape_prior import GivenPrior
 from gejax.families import BUILT_IN, Family, get_family
 from gejax.files import write_output
 from gejax.status import FitWarning
+from gejax.study.arguments import as_conditions
 from gejax.study.cluster import Cluster, as_timeout
-from gejax.study.conditions import as_conditions
 from gejax.study.design import (
     MAX_REPLICATIONS,
     Population,
@@ -33,6 +33,7 @@ from gejax.study.filling import fill
 from gejax.study.manifest import describe, outdated_fault, read_manifest
 from gejax.study.preparing import prepare
 from gejax.study.results import Study
+from gejax.study.sampling import SCHEMES
 from gejax.study.store import writing
 from gejax.study.targets import as_targets
 from gejax.study.threads import Threads
@@ -141,7 +142,8 @@ def simulate(
     population = Population(fitted, as_seed(seed), conditions, other_truth, as_targets(targets))
     grid = checked(as_grid, population.true_family, listed(shapes), listed(sizes))
     for _, n in grid:
-        conditions.check_size(n)
+        if SCHEMES[conditions.scheme].stops_at_a_failure:
+            conditions.check_size(n)
     chosen, cut = checked(as_methods, methods, population, prior), as_max_shape(max_shape)
     count = as_integer(replications, "replications", 1, MAX_REPLICATIONS)
     size = as_integer(chunk_size, "chunk_size", 1, MAX_REPLICATIONS)

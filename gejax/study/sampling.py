@@ -4,18 +4,14 @@ A time is handled as its level, the share of the law below it, for as long as po
 for every law. Stored studies depend on these exact draws.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gejax.numerics.arrays import PerValue, namespace
-
-if TYPE_CHECKING:
-    from gejax.study.conditions import Conditions
+from gejax.study.conditions import Conditions
 
 Samples = dict[str, NDArray]  # arguments of `gejax.fit`, each with a row for every replication
 Law = Callable[[str, NDArray], NDArray]  # the true "quantile" or "cdf", at (rows, m) points

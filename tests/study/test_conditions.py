@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 
 import gejax
 from gejax.cli import app
+from gejax.study.arguments import as_conditions
 from gejax.study.chunks import DEFINITIONS
-from gejax.study.conditions import as_conditions
 from gejax.study.design import Population
 from tests.study.test_study import moments, snapshot
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from gejax.inference.streams import uniforms
-from gejax.study.conditions import as_conditions
+from gejax.study.arguments import as_conditions
 from gejax.study.sampling import observe
 
 LAW = stats.weibull_min(1.5)
