@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -13,6 +14,12 @@ def pytest_configure(config):
     os.environ["GEJAX_CACHE_DIR"] = os.environ["GEJAX_TEST_STORE"]
     for name in ("GEJAX_NO_CACHE", "JAX_COMPILATION_CACHE_DIR"):
         os.environ.pop(name, None)
+
+
+def pytest_collection_finish():
+    """Tracing makes very many objects and little garbage, so the collector's usual rate would slow every test."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 @pytest.fixture(autouse=True)

@@ -91,25 +91,28 @@ def test_a_family_with_a_limit_law_and_a_fast_sum(page):
     assert skewed_left.quantile(0.1) == pytest.approx(stats.gumbel_l.ppf(0.1, loc, scale))
 
 
-def test_jax(page, quick_compiling):
+@pytest.fixture
+def x64_restored():
+    """The page on JAX turns on float64 for the whole process."""
     before = jax.config.jax_enable_x64
-    try:
-        names = page(
-            "jax.md",
-            [
-                ("(2000, 30)", "(20, 15)"),
-                ("(least_life))(x)", "(least_life))(x[::3])"),
-                ("n_resamples=1000", "n_resamples=20"),
-            ],
-        )
-    finally:
-        jax.config.update("jax_enable_x64", before)
+    yield
+    jax.config.update("jax_enable_x64", before)
+
+
+def test_jax(page, quick_compiling, x64_restored):
+    names = page("jax.md", [("n_resamples=1000", "n_resamples=20")], without="gejax.posterior")
     assert np.sum(np.asarray(names["influence"])) == pytest.approx(1)  # a shift of the data shifts the life
     assert float(names["d_shape"]) < 0  # 1.3 is above the estimate
-    assert np.sum(np.asarray(names["pulls"])) == pytest.approx(1)
-    assert all(0.8 <= share <= 1 for share in names["covered"])
     alone = gejax.fit(np.asarray(names["lots"]), "weibull").shape
     assert alone.min() < float(names["shared_shape"]) < alone.max()
+
+
+@pytest.mark.slow
+def test_posteriors_under_jax(page, quick_compiling, x64_restored):
+    smaller = [("(2000, 30)", "(20, 15)"), ("(least_life))(x)", "(least_life))(x[::3])")]
+    names = page("jax.md", smaller, without="gejax.resample")
+    assert np.sum(np.asarray(names["pulls"])) == pytest.approx(1)
+    assert all(0.8 <= share <= 1 for share in names["covered"])
 
 
 def test_gradient_checks(page, quick_compiling):

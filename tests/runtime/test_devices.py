@@ -11,7 +11,7 @@ from tests.oracles import integrated, triple
 from tests.processes import python
 from tests.runtime.on_devices import BATCH, SHARDED, STUDY
 
-pytestmark = pytest.mark.filterwarnings("ignore::gejax.FitWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::gejax.FitWarning")]
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +22,6 @@ def found(tmp_path_factory):
     return pickle.loads(path.read_bytes())
 
 
-@pytest.mark.slow
 def test_each_device_gets_a_share_of_a_batch(found):
     parameters, devices = found["batch"]
     assert devices == {"FitKernel": set(range(8))}
