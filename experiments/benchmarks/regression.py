@@ -12,7 +12,7 @@ import gejax
 from experiments.benchmarks.startup import fresh_python
 from experiments.common import in_fresh_processes, met, peak_megabytes, race, seconds, show
 
-CASES = ((10_000, 0), (100_000, 0), (1_000_000, 0), (10_000, None), (100_000, None))  # the units, and the location
+CASES = [(units, loc) for loc in (0, None) for units in (10_000, 100_000, 1_000_000)]
 
 
 def _test(n: int, seed: int) -> pd.DataFrame:

@@ -46,7 +46,8 @@ def constant(value: Tree) -> Tree:
 
 def floats(*values: jax.typing.ArrayLike) -> list[Array]:
     """The values as arrays of one floating type: JAX's default, unless they bring their own."""
-    arrays = [jnp.asarray(value) for value in values]
+    # JAX may remember a NumPy array in the precision that it had earlier, but not a new view of it.
+    arrays = [jnp.asarray(value.view() if isinstance(value, np.ndarray) else value) for value in values]
     dtype = jnp.result_type(*arrays, float)
     return [array.astype(jnp.promote_types(dtype, jnp.float32)) for array in arrays]
 

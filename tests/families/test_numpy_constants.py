@@ -48,6 +48,15 @@ def test_a_family(kind, order):
     assert found[False] == pytest.approx(found[True], rel=1e-6)
 
 
+def test_data_that_an_earlier_program_holds_in_float32():
+    x = np.array([0.1, 0.2])
+    with jax.enable_x64(False):
+        earlier = jax.jit(lambda rate: rate * x)
+        earlier(1.0)
+    with jax.enable_x64(True):
+        np.testing.assert_allclose(gejax.get_family("ge").cdf(x, 1.0), stats.expon.cdf(x), rtol=1e-14)
+
+
 def test_a_prior(order):
     means = np.array([0.1, 0.3])
     prior = ShapePrior(lambda shape: -jnp.sum((shape - means) ** 2))
