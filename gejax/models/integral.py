@@ -22,9 +22,8 @@ SCAN = np.sinh(np.linspace(-4, 4, 17))
 MOST_KINKS = 24  # More are left to the halving, since each cut costs a panel.
 _TOLERANCE = 1e-6  # The true error of a smooth integrand is about the square of this.
 _UNCUT_TOLERANCE = 1e-7  # With a kink inside a panel, the true error is about as large as the estimate.
-_MANY_UNITS = (
-    2000  # Among more, a panel takes real time, and the threshold's range is so short that its kinks are faint.
-)
+# Among more units a panel takes real time, and the threshold's range is so short that its kinks are usually faint.
+_MANY_UNITS = 2000
 _MOST_PANELS, _MOST_SCANS = 150, 30
 _NEAREST, _FARTHEST = -300.0, 40.0  # the range of v: 1/d² stays within float64, and the data are a point from so far
 _NEAREST_MOVING = -30.0  # An end that moves with the coefficients is known only to its rounding.
@@ -180,12 +179,17 @@ def _kinks(problem: Problem, allowed: Range, reach: NDArray, spare: NDArray) -> 
 def _rule(
     problem: Problem, log_integrand: Callable, frame: Frame, limits: NDArray, kinks: NDArray
 ) -> tuple[NDArray, NDArray, NDArray, float]:
-    """The panels that `_adapt` settles on. Where they are dear, it first tries whether the kinks need any cuts."""
+    """The quadrature rule, as `_adapt` returns it.
+
+    Each cut at a kink costs a panel. So where there are many units, and the cuts would double the panels, the rule is
+    first tried without them. That trial gives up once it has spent about a third of what it could save.
+    """
     if len(problem.counts) > _MANY_UNITS and len(kinks) > len(PANEL_EDGES):
         edges = _edges(frame, limits)
-        found = _adapt(log_integrand, frame, edges, _UNCUT_TOLERANCE, len(edges) + len(kinks) // 3)
-        if found[-1] <= _UNCUT_TOLERANCE * problem.n_shifts:
-            return found
+        most_panels = len(edges) + len(kinks) // 3
+        v, log_weights, heights, error = _adapt(log_integrand, frame, edges, _UNCUT_TOLERANCE, most_panels)
+        if error <= _UNCUT_TOLERANCE * problem.n_shifts:
+            return v, log_weights, heights, error
     return _adapt(log_integrand, frame, _edges(frame, np.vstack([limits, kinks])), _TOLERANCE, _MOST_PANELS)
 
 

@@ -55,8 +55,8 @@ _A_PANEL, _A_SAMPLE = 16, 64
 LIGHT = Build("light", Form(block=1024), _FEW_KERNELS + _NO_OPTIMISING)
 """Compiles in a quarter of the time, and runs some tens of times slower."""
 OPTIMISED_LIGHT = Build("optimised light", LIGHT.form, _FEW_KERNELS + _WIDE_VECTORS + _QUICK_EMITTERS)
-"""For a light kernel with a long call, such as the posterior of few failures. It compiles half as long again, and runs
-seven times faster."""
+"""For a light kernel with a long call, such as the posterior of few failures. It takes about 1.5 times as long to
+compile, and runs seven times faster."""
 TUNED = Build(
     "tuned",
     Form(block=1024, factors=13, one_logarithm=True, aligned=True, condenses=True),
