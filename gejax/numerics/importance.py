@@ -94,7 +94,6 @@ def _logistic(p: NDArray, scale: float, skew: Array | float = 0.0) -> tuple[Arra
     """Offsets of mean 0 at these probabilities, and the log of the room that each stands for."""
     left, right = scale * (1 - skew), scale * (1 + skew)
     log = np.log if isinstance(skew, float) else jnp.log
-    p = p.copy()  # JAX would keep the cached lattice in the first precision that met it; see `with_own_arrays`.
     return left * (np.log(p) + 1) - right * (np.log1p(-p) + 1), log(left / p + right / (1 - p))  # type: ignore[return-value]
 
 

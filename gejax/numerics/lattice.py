@@ -7,12 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-@cache
 def lattice(rows: int, nodes: int) -> tuple[NDArray, NDArray]:
     """The second (rows,) and third (rows, nodes) coordinates of points whose first is (row + 1/2) / rows.
 
-    Each generator is the one that leaves the shortest wave the rule mistakes for a constant as long as it can be.
+    The arrays are made anew for each call, since JAX keeps a NumPy array in the first precision that meets it.
     """
+    second, shift = ((np.arange(rows) * generator % rows + 0.5) / rows for generator in _generators(rows, nodes))
+    return second, (shift[:, None] + np.arange(nodes)) / nodes
+
+
+@cache
+def _generators(rows: int, nodes: int) -> tuple[int, int]:
+    """Each is the one that leaves the shortest wave the rule mistakes for a constant as long as it can be."""
     candidates = np.array([g for g in range(1, rows) if math.gcd(g, rows) == 1])[:, None]
     reach = math.isqrt(2 * rows)
 
@@ -23,6 +29,4 @@ def lattice(rows: int, nodes: int) -> tuple[NDArray, NDArray]:
     h = np.arange(1, reach)
     second = best(candidates * h, h**2)
     h, m = (v.ravel() for v in np.meshgrid(np.arange(-reach, reach), np.arange(1, 2 + reach // nodes)))
-    third = best(second * h + candidates * m, h**2 + (nodes * m) ** 2)
-    a, shift = ((np.arange(rows) * g % rows + 0.5) / rows for g in (second, third))
-    return a, (shift[:, None] + np.arange(nodes)) / nodes
+    return second, best(second * h + candidates * m, h**2 + (nodes * m) ** 2)

@@ -31,8 +31,6 @@ from gejax.runtime import builds
 from gejax.runtime.builds import Build
 from gejax.runtime.sharding import on_each_shard
 
-# A block of so many values keeps its working arrays in a core's cache; see `experiments/validation/constants.py`.
-_CPU_VALUES = 3200
 _ACCELERATOR_FLOATS = 2**29  # A block's working arrays take at most 4 GB on an accelerator.
 # A Jacobian costs one pass for each input, or one for each output. With more of both it is not worth making.
 _FEW_INPUTS, _FEW_OUTPUTS = 8, 64
@@ -242,7 +240,7 @@ def _run(*operands: Array, task: _Task, on_cpu: bool) -> list[Array]:
     if not rows:
         return [jnp.zeros(batch + result.shape, result.dtype) for result in task.results]
     if on_cpu and not task.accelerator_form:
-        build, most = task.blocking.cpu_build, min(task.blocking.lanes, _CPU_VALUES // values)
+        build, most = task.blocking.cpu_build, min(task.blocking.lanes, builds.BLOCK_VALUES // values)
     else:
         build, most = builds.ACCELERATOR, int(_ACCELERATOR_FLOATS / (values * task.blocking.floats))
     blocks = -(-rows // max(most, 1))

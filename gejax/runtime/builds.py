@@ -47,6 +47,10 @@ if jaxlib.version.__version_info__ < (0, 11, 1):  # later versions lack these qu
     _QUICK_EMITTERS = (("xla_cpu_use_fusion_emitters", False),)
 _NO_OPTIMISING = (("xla_backend_optimization_level", 0), ("xla_llvm_disable_expensive_passes", True), *_QUICK_EMITTERS)
 
+# A block of samples with so many values in all keeps its working arrays in a core's cache; see
+# `experiments/validation/constants.py`.
+BLOCK_VALUES = 3200
+
 # Each of our own logarithms is a hundred operations to compile, which only an array of some length repays.
 _A_PANEL, _A_SAMPLE = 16, 64
 

@@ -28,7 +28,6 @@ _CHUNK_TERMS = 2**24  # the same in terms, for heavier kernels
 _BRIEF_TERMS = 10**5  # about a millisecond of a light kernel
 _WORTH_OPTIMISING = 10**7  # A light kernel spends as long on this many terms as optimising it would take.
 _FEW_POINTS = 4  # XLA runs a kernel for so few on the calling thread, which is several times sooner than on its own.
-_BLOCK_VALUES = 3200  # what a block's working arrays can hold and stay in cache
 _WORTH_COMPILING = 10**6  # a batch with this many values gets a kernel that fits it closely
 _LEAST_WIDTH = 20
 _COMPILING_TERMS = 3e9  # the terms that a tuned kernel sums in the few seconds that compiling another would take
@@ -140,7 +139,7 @@ def _plan_calls(count: int, width: int, cost: Cost, build: Build, itemsize: int)
     if build is builds.LIGHT:
         size = _LIGHT_CHUNK if most >= _LIGHT_CHUNK else 1
         return _Calls(1, size, _shared_out(count, 1, size))
-    lanes = max(1, min(cost.lanes, 2 ** int(math.log2(max(1, _BLOCK_VALUES / width)))))
+    lanes = max(1, min(cost.lanes, 2 ** int(math.log2(max(1, builds.BLOCK_VALUES / width)))))
     size = lanes * max(1, int(most / lanes))
     return _Calls(lanes, size, _shared_out(count, lanes, size))
 

@@ -52,7 +52,7 @@ class Conditions:
 
     def withdrawals(self, n: int) -> NDArray:
         """The number of units that a progressive test of n withdraws at each failure."""
-        self.check_size(n)
+        self.check_failures(n)
         if isinstance(self.removals, tuple):
             return np.array(self.removals)
         m = self.failures(n)
@@ -61,8 +61,8 @@ class Conditions:
         place = {"first": 0, "middle": (m - 1) // 2, "last": m - 1}[str(self.removals)]
         return np.where(np.arange(m) == place, n - m, 0)
 
-    def check_size(self, n: int) -> None:
-        """For a test that stops at a failure, whose design must suit n units."""
+    def check_failures(self, n: int) -> None:
+        """Refuse a size that does not suit a test that stops at a failure, or leaves it too few for a fit."""
         if isinstance(self.removals, tuple) and n != len(self.removals) + sum(self.removals):
             m, withdrawn = len(self.removals), sum(self.removals)
             raise ValueError(

@@ -143,7 +143,7 @@ def simulate(
     grid = checked(as_grid, population.true_family, listed(shapes), listed(sizes))
     for _, n in grid:
         if SCHEMES[conditions.scheme].stops_at_a_failure:
-            conditions.check_size(n)
+            conditions.check_failures(n)
     chosen, cut = checked(as_methods, methods, population, prior), as_max_shape(max_shape)
     count = as_integer(replications, "replications", 1, MAX_REPLICATIONS)
     size = as_integer(chunk_size, "chunk_size", 1, MAX_REPLICATIONS)

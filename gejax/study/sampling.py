@@ -37,7 +37,7 @@ def random_ends(u: PerValue, share: float) -> PerValue:
 
 def _type_2(conditions: Conditions, law: Law, uniforms: Uniforms) -> Samples:
     x = law("quantile", uniforms(LIVES))
-    conditions.check_size(x.shape[1])
+    conditions.check_failures(x.shape[1])
     failures = conditions.failures(x.shape[1])
     order = np.argpartition(x, failures - 1, axis=1)
     censored = np.zeros(x.shape, bool)
