@@ -54,3 +54,11 @@ def light():
 
     with one_off():
         yield
+
+
+@pytest.fixture
+def always_light(monkeypatch):
+    """The same for a test whose jobs are all tiny, since `one_off` reaches neither a study nor Dask's threads."""
+    from gejax.runtime import builds
+
+    monkeypatch.setattr(builds, "is_small", lambda rows, terms: True)

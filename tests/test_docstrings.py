@@ -50,8 +50,9 @@ def docstrings_with_examples(node, prefix=""):
 PUBLIC = public_objects()
 FUNCTIONS = [name for name, value in PUBLIC.items() if inspect.isroutine(value) and callable(value)]
 CLASSES = [name for name, value in PUBLIC.items() if inspect.isclass(value)]
+SLOW = re.compile(r"(posterior|resamples?)(\.|$)", re.IGNORECASE)  # Each of these compiles a large program of its own.
 EXAMPLES = [
-    pytest.param(path, name, docstring, id=name or path.stem)
+    pytest.param(path, name, docstring, id=name or path.stem, marks=pytest.mark.slow if SLOW.match(name) else ())
     for path in sorted(PACKAGE.rglob("*.py"))
     if ">>>" in (source := path.read_text(encoding="utf-8"))
     for name, docstring in docstrings_with_examples(ast.parse(source))

@@ -16,19 +16,16 @@ import gejax
 from examples.pages import DOCS, ROOT, blocks, run, scratch_folder
 from gejax.cli import app
 from gejax.estimators.methods import METHODS
-from gejax.runtime import builds
 
 pytestmark = pytest.mark.filterwarnings("ignore::gejax.FitWarning")
 
 
 @pytest.fixture
-def page(monkeypatch):
+def page(always_light):
     """Run a page's Python, with some of its sizes made smaller."""
-    # `one_off` reaches neither a study nor Dask's threads, and every job here is small enough for a light kernel.
-    monkeypatch.setattr(builds, "is_small", lambda rows, terms: True)
 
-    def run_page(name, smaller=(), without=None):
-        code = [block for block in blocks(DOCS / name) if without is None or without not in block]
+    def run_page(name, smaller=(), without=()):
+        code = [block for block in blocks(DOCS / name) if not any(word in block for word in without)]
         for large, small in smaller:
             assert any(large in block for block in code), large
             code = [block.replace(large, small) for block in code]
@@ -77,7 +74,7 @@ def test_intervals(page):
 
 @pytest.mark.slow
 def test_a_family_with_a_limit_law_and_a_fast_sum(page):
-    names = page("families.md", without="LogLogistic")  # that one runs in tests/families
+    names = page("families.md", without=["LogLogistic"])  # that one runs in tests/families
     fast, plain = names["fit"], gejax.fit(names["x"], names["Gompertz"]())
     assert names["problems"] == []
     np.testing.assert_allclose([fast.shape, fast.scale, fast.loc], [plain.shape, plain.scale, plain.loc], rtol=1e-6)
@@ -100,7 +97,7 @@ def x64_restored():
 
 
 def test_jax(page, quick_compiling, x64_restored):
-    names = page("jax.md", [("n_resamples=1000", "n_resamples=20")], without="gejax.posterior")
+    names = page("jax.md", without=["gejax.posterior", "gejax.resample"])
     assert np.sum(np.asarray(names["influence"])) == pytest.approx(1)  # a shift of the data shifts the life
     assert float(names["d_shape"]) < 0  # 1.3 is above the estimate
     alone = gejax.fit(np.asarray(names["lots"]), "weibull").shape
@@ -108,9 +105,9 @@ def test_jax(page, quick_compiling, x64_restored):
 
 
 @pytest.mark.slow
-def test_posteriors_under_jax(page, quick_compiling, x64_restored):
+def test_intervals_under_jax(page, quick_compiling, x64_restored):
     smaller = [("(2000, 30)", "(20, 15)"), ("(least_life))(x)", "(least_life))(x[::3])")]
-    names = page("jax.md", smaller, without="gejax.resample")
+    names = page("jax.md", [*smaller, ("n_resamples=1000", "n_resamples=20")])
     assert np.sum(np.asarray(names["pulls"])) == pytest.approx(1)
     assert all(0.8 <= share <= 1 for share in names["covered"])
 
@@ -131,7 +128,7 @@ def test_studies(page):
         ('[20, 50], ["lpf", "lmoments"]', '50, "lpf", 4'),
         ("replications=200", "replications=2"),
     ]
-    study = page("studies.md", smaller, without="SLURMCluster")["study"]
+    study = page("studies.md", smaller, without=["SLURMCluster"])["study"]
     again = gejax.fit(**study.sample(1.5, 40, 123), family="weibull")
     assert again.quantile(0.1) == pytest.approx(study.estimates()["q0.1"][123])
     assert set(gejax.load_study("study").summary().method) == {"lpf", "mmle1"}

@@ -65,6 +65,7 @@ def test_autodiff_matches_every_formula_in_the_paper(shape):
     assert not jax.config.jax_enable_x64
 
 
+@pytest.mark.slow
 def test_a_formula_that_is_wrong_by_one_percent_shows():
     x = ELECTRICAL.copy()
     assert gejax.check_gradients(x, 1.3, 80, formulas={"shape": by_hand}).worst < 1e-7

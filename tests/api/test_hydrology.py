@@ -110,6 +110,7 @@ def test_the_advice_for_a_tie_works_whatever_the_values():
     np.testing.assert_allclose([alone.quantile(0.5), *batch.quantile(0.5)], untied.quantile(0.5), rtol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::gejax.FitWarning")
 def test_a_rounded_value_at_the_start_of_the_support_has_the_score_of_its_interval():
     x = read("wet_months")

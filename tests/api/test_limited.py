@@ -28,6 +28,7 @@ def test_the_advice_leads_to_the_share(known):
     assert gejax.regress(**stopped(WEAK), **advised).at().susceptible == pytest.approx(np.mean(WEAK < 2000), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_batch_names_the_sample_and_a_falling_failure_rate_is_no_mark():
     with warnings.catch_warnings():
         warnings.simplefilter("error", gejax.FitWarning)

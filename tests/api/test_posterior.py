@@ -62,6 +62,7 @@ def test_a_batch_in_float32_with_its_own_points():
     np.testing.assert_allclose(found, gejax.fit(x, "gev").survival_interval(t, per_sample=True), atol=0.004)
 
 
+@pytest.mark.slow
 def test_it_lowers_for_cuda_with_no_call_to_the_host():
     f = jax.jit(jax.vmap(lambda x: gejax.posterior(x).interval("shape")))
     program = jax.export.export(f, platforms=["cuda"])(jax.ShapeDtypeStruct((64, 12), jnp.float64)).mlir_module()

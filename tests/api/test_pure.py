@@ -13,6 +13,7 @@ pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.filterwarnings("ignore
 value_and_slopes = jax.jit(jax.value_and_grad(gejax.lpf_loglik, (1, 2)))
 
 
+@pytest.mark.slow
 def test_gradients_match_mpmath_where_the_gaps_span_many_decades():
     x = np.array([1e-24, 3e-20, 1e-13, 2e-9, 1e-5, 0.002, 0.1, 1.5])
     value, slopes = value_and_slopes(x, 0.1, 1.3)
@@ -84,6 +85,7 @@ def test_second_derivatives_survive_a_scan():
     np.testing.assert_allclose(np.diag(jax.hessian(lambda x: scanned(x) ** 2)(x)), 2 * (1 - np.log(x).sum()) / x**2)
 
 
+@pytest.mark.slow
 def test_a_shape_shared_by_copies_of_one_sample_is_its_own():
     shape, scales = fit_shared_shape(jnp.array([ELECTRICAL, 3 * ELECTRICAL + 10]))
     np.testing.assert_allclose([shape, *scales], [1.082085, 91.1704, 3 * 91.1704], rtol=1e-4)

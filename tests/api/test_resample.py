@@ -104,6 +104,7 @@ def test_lpf_repeats_each_samples_rule_and_the_papers_cut_off(x64):
         assert stats.ks_2samp(getattr(boot.estimates, name)[0], getattr(host, name)[0]).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_in_float32_known_counts_give_the_exact_law_of_an_exponentials_mean():
     """With 1,200 units, more than traced counts have room for by default."""
     x, counts = np.array([1, 2, 6], np.float32), np.full(3, 400)
@@ -137,6 +138,7 @@ def test_an_end_has_the_gradient_of_its_differences_whatever_was_rejected(x64):
     np.testing.assert_array_equal(pulls[1], 0)
 
 
+@pytest.mark.slow
 def test_a_batch_never_holds_all_of_its_resamples(x64):
     def ends(keys, x):
         return jax.vmap(lambda key, x: gejax.resample(key, x, **SIMPLE, loc=0).quantile_interval(0.1))(keys, x)

@@ -17,6 +17,7 @@ def run(options, code=0):
     return result
 
 
+@pytest.mark.slow
 def test_the_advice_on_dry_years_leads_to_the_right_flood(tmp_path):
     advice = re.search(r"--shape-prior \w+", run("").stderr)[0]
     result = run(f"{advice} --json --out {tmp_path / 'fit.csv'}")

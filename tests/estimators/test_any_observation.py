@@ -32,6 +32,7 @@ def test_lpf_maximises_the_integral_which_starts_at_0_under_late_entry(fits, row
     assert_lpf(WEIBULL, SAMPLES[row], *triple(fits)[:, row], fits.loglik[row], loc_min=BOUNDS[row])
 
 
+@pytest.mark.slow
 def test_lpf_with_a_known_shape():
     shapes = np.array([1, 3.5, 2, 1.5])
     fits = gejax.fit(family="weibull", shape=shapes, **stacked(SAMPLES))

@@ -79,6 +79,7 @@ def test_a_laws_lmoments_are_integrals_of_scipys_cdf(family, law, shape, x64):
     np.testing.assert_allclose(found, [law.mean(), spread, third / spread], atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_users_family_with_a_heavy_tail():
     own = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "log_logistic.py"))["LogLogistic"]()
     x = samples(stats.fisk, (0.9, 4))
@@ -129,12 +130,14 @@ def test_a_known_location_and_a_known_shape():
     assert gejax.fit(x[0], "gev", "lmoments", shape=-1.5).status == Status.NO_MAXIMUM  # It has no mean.
 
 
+@pytest.mark.slow
 def test_float32_is_accurate_beside_shape_zero():
     x = samples(stats.genextreme, (0,), 16)
     single, double = (gejax.fit(x, "gev", "lmoments", dtype=dtype) for dtype in ("float32", "float64"))
     np.testing.assert_allclose(single.quantile(P), double.quantile(P), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_derivatives_match_differences_of_lmoments3(x64, quick_compiling):
     x = samples(stats.fisk, (3,), 1)[0]
     pulls = jax.grad(lambda x: gejax.estimate(x, "loglogistic", "lmoments").quantile(0.99))(x)
@@ -143,7 +146,7 @@ def test_derivatives_match_differences_of_lmoments3(x64, quick_compiling):
     np.testing.assert_allclose(pulls, differences[:, -1] / 2e-6, atol=1e-6)
 
 
-def test_a_study_the_bootstrap_and_the_command_line(tmp_path):
+def test_a_study_the_bootstrap_and_the_command_line(tmp_path, always_light):
     study = gejax.simulate("gev", -0.1, 60, "lmoments", 8, progress=False)
     x = study.sample(-0.1, 60, 3)
     expected = distr.gev.lmom_fit(x)

@@ -118,6 +118,7 @@ def test_the_conditional_rule_holds_just_short_of_the_limit(family, light):
     np.testing.assert_allclose(fit.mean(), z.mean(axis=1), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_lspf_warns_where_its_steps_from_the_minimum_collapse(light):
     shares = (np.arange(30) + 0.5) / 30
     x = stats.gamma.ppf(shares, 100)

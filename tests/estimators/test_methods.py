@@ -20,7 +20,10 @@ def test_the_papers_example():
     assert fit.gradient_norm < 1e-3
 
 
-@pytest.mark.parametrize(("shape", "n"), [(0.1, 5), (0.1, 200), (0.3, 200), (1.0, 20), (3.0, 100), (4.0, 200)])
+@pytest.mark.parametrize(
+    ("shape", "n"),
+    [(0.1, 5), pytest.param(0.1, 200, marks=pytest.mark.slow), (0.3, 200), (1.0, 20), (3.0, 100), (4.0, 200)],
+)
 def test_lpf_solves_the_papers_score_equations(shape, n):
     x = draw("ge", shape, n, seed=3)
     fit = gejax.fit(x)

@@ -39,6 +39,7 @@ def test_larger_samples_of_two_clusters():
     np.testing.assert_allclose(np.transpose([fits.shape, fits.scale]), [found[0][:2] for found in maxima], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_search_that_lands_on_the_limit_goes_on_to_the_gumbels_own_maximum():
     """There ℓ is σ^(1 - n) exp(-Σ v / σ) / (Σ exp(-v / σ))ⁿ. One of these samples lands very near that maximum."""
     x = stats.invweibull(20).rvs((80, 100), random_state=np.random.default_rng(100))[60:]

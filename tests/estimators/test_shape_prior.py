@@ -54,6 +54,7 @@ def test_a_normal_prior_is_added_to_the_likelihood_at_a_known_location():
     assert (fit.shape, fit.scale, fit.loglik) == pytest.approx((*best, height), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_intervals_are_those_of_the_posterior_under_that_prior():
     axes = np.linspace(-0.495, 0.495, 100), np.exp(np.linspace(-0.7, 1, 50)), np.linspace(-1, 1.5, 50)
     shape, scale, loc = np.meshgrid(*axes, indexing="ij")

@@ -21,7 +21,9 @@ def ge_log_integral(x, shape, scale):
     return logsumexp(heights, b=weights) - (len(x) - 1) * np.log(scale) + gammaln(len(x) + 1)
 
 
-@pytest.mark.parametrize(("family", "method"), [("ge", "lpf"), ("weibull", "lpf"), ("ge", "lspf")])
+@pytest.mark.parametrize(
+    ("family", "method"), [("ge", "lpf"), ("weibull", "lpf"), pytest.param("ge", "lspf", marks=pytest.mark.slow)]
+)
 def test_float32_answers_as_float64_does_or_not_at_all(family, method):
     x = draw(family, 0.1, (12, 20))
     single, double = (gejax.fit(x, family, method=method, dtype=dtype) for dtype in ("float32", "float64"))
@@ -30,6 +32,7 @@ def test_float32_answers_as_float64_does_or_not_at_all(family, method):
     np.testing.assert_allclose(single.shape[answered], double.shape[answered], rtol=5e-3)
 
 
+@pytest.mark.slow
 def test_float64_answers_at_the_maximum_or_not_at_all():
     x = draw("ge", 0.01, (12, 12))
     fit = gejax.fit(x)

@@ -73,6 +73,7 @@ def test_an_estimate_has_derivatives_in_an_attribute_and_leaves_a_transformation
     np.testing.assert_allclose(found.quantile([0.1, 0.9]), lives, rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_the_inverted_quantile_has_derivatives_in_an_attribute():
     def derivatives(family):
         return jax.jit(jax.hessian(lambda at: family(at[0]).quantile(0.3, at[1])))(jnp.array([2.0, 0.7]))

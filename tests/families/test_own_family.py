@@ -21,6 +21,7 @@ def test_the_guide_runs_and_is_right():
     assert names["problems"] == []
 
 
+@pytest.mark.slow
 def test_without_a_limit_law_the_most_extreme_shape_answers():
     with pytest.warns(gejax.FitWarning, match="most extreme shape"):
         fit = gejax.fit(left_skewed(), LogLogistic())

@@ -75,6 +75,7 @@ def test_mirrored_data_give_the_mirrored_pearson3():
     np.testing.assert_allclose(triple(fit)[:, 1], triple(fit)[:, 0] * [-1, 1, -1], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_mirror_turns_suspensions_into_left_censoring():
     x = sample("pearson3", 1)
     lower, upper = np.minimum(x, 56), np.where(x > 56, np.inf, x)

@@ -94,24 +94,37 @@ def test_lpf_is_the_maximum_and_its_location_follows_either_rule(name):
     assert default.loc == pytest.approx(fit.loc if name == "ge" else conditional, abs=1e-5 * fit.scale)
 
 
-@each_family
-@pytest.mark.filterwarnings("ignore:the paper's rule places")
-def test_left_skewed_data_are_answered_by_the_limit_law(name):
+def fit_at_the_limit(name, **options):
     x = 20 - draw("gamma", 1.2, 40)  # more skewed than the smallest extreme value law
     with pytest.warns(gejax.FitWarning, match="SHAPE_LIMIT.*loc_min"):
-        fit, default = gejax.fit(x, name, loc_rule="minimum"), gejax.fit(x, name)
+        return x, gejax.fit(x, name, **options)
+
+
+@each_family
+def test_left_skewed_data_are_answered_by_the_limit_law(name):
+    x, fit = fit_at_the_limit(name)
     assert fit.shape == (0 if name in ("lognormal", "invgauss", "fatiguelife") else np.inf)
     assert fit.loc == -np.inf
 
     law, u, scales = LIMITS[name], np.linspace(-12, 4, 1500), fit.limit.scale * np.exp([-0.002, 0, 0.002])
     ell = [np.logaddexp.reduce(law.logpdf(u[:, None] + (x - x.min()) / s).sum(1)) - 39 * np.log(s) for s in scales]
     assert abs(0.001 * (ell[2] - ell[0]) / (ell[0] - 2 * ell[1] + ell[2])) < 1e-4
-    least = integrate.quad(lambda z: 40 * z * law.pdf(z) * law.sf(z) ** 39, -30, 5)[0]
     p = np.array([0.01, 0.5, 0.99])
-    np.testing.assert_allclose(fit.quantile(p), x.min() + fit.limit.scale * (law.ppf(p) - least), rtol=1e-6)
     np.testing.assert_allclose(fit.cdf(fit.quantile(p)), p, rtol=1e-10)
     mean = u @ special.softmax(law.logpdf(u[:, None] + (x - x.min()) / fit.limit.scale).sum(1))
-    np.testing.assert_allclose(default.quantile(p), x.min() + fit.limit.scale * (law.ppf(p) - mean), rtol=1e-6)
+    np.testing.assert_allclose(fit.quantile(p), x.min() + fit.limit.scale * (law.ppf(p) - mean), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=() if name in ("ge", "weibull") else pytest.mark.slow) for name in SHAPES]
+)
+@pytest.mark.filterwarnings("ignore:the paper's rule places")
+def test_the_papers_rule_places_the_limit_law_by_its_expected_minimum(name):
+    (x, fit), (_, default) = fit_at_the_limit(name, loc_rule="minimum"), fit_at_the_limit(name)
+    assert (fit.shape, fit.loc) == (default.shape, -np.inf)
+    law, p = LIMITS[name], np.array([0.01, 0.5, 0.99])
+    least = integrate.quad(lambda z: 40 * z * law.pdf(z) * law.sf(z) ** 39, -30, 5)[0]
+    np.testing.assert_allclose(fit.quantile(p), x.min() + default.limit.scale * (law.ppf(p) - least), rtol=1e-6)
 
 
 @each_family
@@ -133,6 +146,7 @@ def test_weibull_shape_a_tenth_with_scale_6000(light):
     assert np.all(loc < x.min(axis=1))
 
 
+@pytest.mark.slow
 def test_gamma_shape_a_tenth_with_a_thousand_values():
     x = draw("gamma", 0.1, 1000)
     shape, _, scale = stats.gamma.fit(x, floc=0)  # the location is then known to 30 digits

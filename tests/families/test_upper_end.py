@@ -91,6 +91,7 @@ def test_the_gradient_is_that_of_the_integral(kind, x64, quick_compiling):
     np.testing.assert_allclose(found, np.diff(heights)[:, 0] / 2e-5, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_rounded_values_are_intervals_and_lspf_is_refused():
     x = sample(stats.genpareto, -0.3)
     with pytest.raises(ValueError, match="no upper end"):
@@ -122,6 +123,7 @@ class Kumaraswamy(gejax.Family):
         return (1 - (1 - p) ** (1 / self.b)) ** (1 / a)
 
 
+@pytest.mark.slow
 def test_the_end_is_found_while_a_second_shape_is_traced(x64, quick_compiling):
     x = sample(stats.powerlaw, 2.5)
 
@@ -133,6 +135,7 @@ def test_the_end_is_found_while_a_second_shape_is_traced(x64, quick_compiling):
     assert slope == pytest.approx((oracle(1.5001) - oracle(1.4999)) / 2e-4, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_spacings_fit_a_sample_that_is_too_abrupt_for_the_likelihood():
     x = stats.genpareto.rvs(-1.3, 5, 10, size=100, random_state=1)
     with pytest.warns(gejax.FitWarning):

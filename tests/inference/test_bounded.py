@@ -92,6 +92,7 @@ def test_late_entry_at_a_known_location():
     assert fit.quantile_interval(0.1) == pytest.approx(grid_bounds(lives, weights), 0.01)
 
 
+@pytest.mark.slow
 def test_late_entry_bounds_the_location_at_0_and_takes_in_the_interval_there():
     sample = mixed(5, ("exact", "right", "late"), shape=4)
     fit, (shape, scale, weights) = gejax.fit(family="weibull", **sample), posterior_at(sample, 0)

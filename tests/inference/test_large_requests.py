@@ -40,6 +40,7 @@ def test_the_limiting_law_of_anderson_darling_has_its_moments():
     assert moments == pytest.approx([1, 1 + 2 * (np.pi**2 - 9) / 3], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_quantile_intervals_are_found_a_piece_at_a_time(light, monkeypatch):
     boot = gejax.bootstrap(gejax.fit(draw("weibull", 1.5, (7, 30)), "weibull", loc=0), 200)
     p, ages = np.linspace(0.001, 0.999, 999), np.linspace(0, 1, 999)

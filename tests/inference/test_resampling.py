@@ -57,7 +57,7 @@ def test_streams_are_uniform_and_addressed_by_row():
     assert stats.kstest(table.ravel(), "uniform").pvalue > 0.01
 
 
-def test_a_bootstrap_at_the_limit_warns_of_what_it_rejects():
+def test_a_bootstrap_at_the_limit_warns_of_what_it_rejects(light):
     with pytest.warns(gejax.FitWarning):
         fit = gejax.fit(left_skewed())
     with pytest.warns(gejax.FitWarning, match="rejected"):

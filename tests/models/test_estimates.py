@@ -70,6 +70,7 @@ def test_a_threshold_is_integrated_out_and_placed_at_its_conditional_mean(shape)
     assert model.loglik == pytest.approx(height + special.gammaln((~test.running).sum() + 1), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [0.7, 1.5])
 def test_a_large_test_with_many_suspensions_below_its_first_failure_has_the_same_integral(shape):
     test = accelerated(2400, shape=shape, threshold=30)

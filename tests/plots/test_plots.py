@@ -56,6 +56,7 @@ def test_the_95_percent_contour_lies_three_units_below_the_maximum():
     np.testing.assert_allclose(drops, np.log(0.05), atol=0.08)
 
 
+@pytest.mark.slow
 def test_the_contours_have_no_false_islands():
     x = 1000 + 240 * draw("gev", -0.1, 60)
     contours = gejax.fit(x, "gev").plot("likelihood").axes[0].collections[1].get_paths()

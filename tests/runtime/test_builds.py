@@ -60,19 +60,22 @@ def test_the_plain_form_gives_the_same_answers_when_every_trick_is_broken(monkey
 
 @pytest.mark.parametrize("build", [builds.TUNED, builds.ACCELERATOR], ids=lambda build: build.name)
 class TestEachBuildAgreesWithTheLightOne:
-    def test_complete_samples_and_their_intervals(self, build, building):
-        def answers():
-            fit = gejax.fit(X)
-            return fit.status, triple(fit), fit.loglik, np.array(fit.quantile_interval(0.1))
-
+    def test_complete_samples(self, build, building):
         with building(builds.LIGHT):
-            status, parameters, loglik, ends = answers()
+            light = gejax.fit(X)
         with building(build):
-            found = answers()
-        np.testing.assert_array_equal(found[0], status)
-        np.testing.assert_allclose(found[1], parameters, rtol=1e-8)
-        np.testing.assert_allclose(found[2], loglik, rtol=0, atol=1e-8)
-        assert np.max(np.abs(found[3] - ends) / (ends[1] - ends[0])) < 1e-6
+            fit = gejax.fit(X)
+        np.testing.assert_array_equal(fit.status, light.status)
+        np.testing.assert_allclose(triple(fit), triple(light), rtol=1e-8)
+        np.testing.assert_allclose(fit.loglik, light.loglik, rtol=0, atol=1e-8)
+
+    @pytest.mark.slow
+    def test_intervals(self, build, building):
+        with building(builds.LIGHT):
+            ends = np.array(gejax.fit(X).quantile_interval(0.1))
+        with building(build):
+            found = np.array(gejax.fit(X).quantile_interval(0.1))
+        assert np.max(np.abs(found - ends) / (ends[1] - ends[0])) < 1e-6
 
     @pytest.mark.slow
     def test_censored_samples(self, build, building):

@@ -78,6 +78,7 @@ def test_a_cluster_without_workers_gets_a_note_and_then_an_error(monkeypatch):
         gejax.simulate(**DESIGN, client=client, worker_timeout=1)
 
 
+@pytest.mark.slow
 def test_a_chunk_that_kills_its_workers_is_named():
     home = os.getpid()
 

@@ -112,7 +112,7 @@ def test_a_design_without_meaning_is_refused_before_any_file(tmp_path, options, 
     assert not (tmp_path / "study").exists()
 
 
-def test_the_command_line_passes_each_option_on(tmp_path):
+def test_the_command_line_passes_each_option_on(tmp_path, always_light):
     def run(flags):
         return CliRunner().invoke(app, f"simulate --family weibull --shapes 1.5 --sizes 30 {flags}".split())
 

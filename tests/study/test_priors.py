@@ -32,6 +32,7 @@ def test_estimates_and_both_kinds_of_interval_take_the_prior(tmp_path):
     assert np.all(bootstrap.shape_low.to_numpy() > 0.97 * fit.shape)
 
 
+@pytest.mark.slow
 def test_the_accelerators_kernel_takes_the_prior(monkeypatch):
     on_host = gejax.simulate(**DESIGN, shape_prior=PRIOR).estimates()
     monkeypatch.setenv("GEJAX_FORM", "accelerator")
