@@ -8,8 +8,9 @@ from typer import Argument, Option
 import gejax
 from gejax.cli import options as o
 from gejax.cli.output import check_destination, check_picture, print_table
-from gejax.cli.running import command
+from gejax.cli.running import command, say
 from gejax.files import write_output
+from gejax.status import Status
 
 Compare = Annotated[str | None, o.text("Compare each other method with this one, on the same samples.", "METHOD")]
 Plot = Annotated[Path | None, o.text("Draw bias, RMSE and coverage in a .png, .pdf or .svg file.", "FILE")]
@@ -95,6 +96,18 @@ def print_study(results: "gejax.Study", shown: Shown) -> None:
         if place:
             print()
         print_table(keys, rows[keys].to_numpy().tolist(), 3)
+    _note_lost_samples(summary[summary[list(chosen)].isin(chosen).all(axis=1)])
+
+
+def _note_lost_samples(summary: Any) -> None:
+    """Where most samples have no estimate, the table shows only that they were rejected, and not why."""
+    for row in summary.drop_duplicates(["method", "shape", "n"]).to_dict("records"):
+        lost = {status.name: row[status.name.lower()] for status in Status if status > Status.SHAPE_LIMIT}
+        if 2 * sum(lost.values()) > row["replications"]:
+            counts = ", ".join(f"{count:,} {name}" for name, count in lost.items() if count)
+            why = " A drawn sample is invalid if it has too few distinct failures." if lost["INVALID_DATA"] else ""
+            series = f"{row['method']} at shape {row['shape']:g} and n = {row['n']}"
+            say("note", f"most samples have no estimate by {series}: of {row['replications']:,}, {counts}.{why}")
 
 
 def write_files(

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterable
+from dataclasses import fields
 from importlib.metadata import version
 from pathlib import Path
 
@@ -15,11 +16,13 @@ from gejax.study.conditions import Conditions
 from gejax.study.design import Series
 from gejax.study.locking import LOCK
 from gejax.study.preparing import Prepared, same_answers
+from gejax.study.sampling import SCHEMES
 from gejax.study.targets import PARAMETERS
 
 FORMAT_VERSION = 3
 _IDENTITY = ("family", "seed", "censoring")  # and the options, and any true family
 _NEW_IN_3: dict = {"true_family": None, "targets": {}, "method_families": {}}
+_OPTIONS_NEW_IN_3 = {"shape_prior"}
 
 
 def describe(prepared: Prepared, design: dict[Series, int], cut: float) -> dict:
@@ -49,7 +52,7 @@ def describe(prepared: Prepared, design: dict[Series, int], cut: float) -> dict:
 
 def as_written(manifest: dict) -> dict:
     """A study that needs nothing of format 3 is written in format 2, which earlier releases can open too."""
-    if any(manifest[key] for key in _NEW_IN_3):
+    if any(manifest[key] for key in _NEW_IN_3) or _OPTIONS_NEW_IN_3 & manifest["options"].keys():
         return manifest | {"format_version": FORMAT_VERSION}
     return {key: value for key, value in manifest.items() if key not in _NEW_IN_3} | {"format_version": 2}
 
@@ -79,7 +82,7 @@ def read_manifest(folder: Path) -> dict | None:
         return None
     try:
         manifest = json.loads(path.read_bytes())
-        newer = manifest["format_version"] > FORMAT_VERSION
+        newer = _from_a_later_release(manifest)
         if not newer:
             kinds = _kinds(planned(manifest))
             if manifest["format_version"] == 1:
@@ -92,8 +95,19 @@ def read_manifest(folder: Path) -> dict | None:
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{path} is damaged, or is no gejax manifest: restore it, or choose a new folder") from error
     if newer:
-        raise ValueError(f"{folder} has format version {manifest['format_version']}: upgrade gejax to open it")
+        raise ValueError(f"{folder} has {newer}: upgrade gejax to open it")
     return manifest
+
+
+def _from_a_later_release(manifest: dict) -> str:
+    """What it holds that this release does not know, or nothing."""
+    if manifest["format_version"] > FORMAT_VERSION:
+        return f"format version {manifest['format_version']}"
+    options = dict(manifest.get("options", {}))
+    if unknown := options.keys() - {field.name for field in fields(Conditions)}:
+        return f"the option {min(unknown)!r}"
+    scheme = options.get("scheme")
+    return f"the scheme {scheme!r}" if isinstance(scheme, str) and scheme not in SCHEMES else ""
 
 
 def planned(manifest: dict) -> dict[Series, int]:

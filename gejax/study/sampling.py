@@ -98,7 +98,7 @@ class Scheme(NamedTuple):
 
     draw: Callable[[Conditions, Law, Uniforms], Samples]
     stops_at_a_failure: bool = False
-    """Whether the design fixes the number of failures, which must then be enough for a fit."""
+    """Whether the design fixes or caps the number of failures, which must then be enough for a fit."""
     conflict: str = ""
     """Why it can have neither inspections nor late entry. It is empty if it can have both."""
 

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 
 import numpy as np
 import openpyxl
@@ -9,7 +10,7 @@ from typer.testing import CliRunner
 import gejax
 from gejax.cli import app
 from gejax.cli.output import cell
-from tests.oracles import ELECTRICAL, ROOT, left_skewed
+from tests.oracles import ELECTRICAL, LAWS, ROOT, left_skewed
 from tests.processes import python
 
 FILE = ROOT / "examples" / "electrical.csv"
@@ -38,6 +39,25 @@ def test_the_table_has_estimates_intervals_and_the_bootstrap(light):
     np.testing.assert_allclose(np.array(rows["50% life"], float), expected, rtol=1e-3)
     assert float(rows["survival at 100"][0]) == pytest.approx(fit.sf(100))
     assert "Anderson-Darling 0.2954" in shown
+
+
+@pytest.mark.parametrize(
+    ("method", "loc", "name"),
+    [
+        ("mps", None, "Log product of spacings"),
+        ("mps", 0, "Log product of spacings"),
+        ("mmle1", None, "Log-likelihood without the smallest value"),
+        ("mmle3", 0, "Log-likelihood"),
+    ],
+)
+def test_the_table_calls_the_criterion_what_it_is(method, loc, name):
+    x = 1 + np.sort(np.random.default_rng(0).weibull(1.5, 30))
+    flags = ["--family", "weibull", "--method", method, "--no-intervals", *(() if loc is None else ("--loc", loc))]
+    printed = re.search(rf"\. {name} (\S+)\.\n", run("fit", "-", *flags, stdin=listed(x)).stdout)
+    fit = gejax.fit(x, "weibull", method, loc=loc)
+    law = LAWS["weibull"](fit.shape, fit.loc, fit.scale)
+    terms = {"mps": np.log(np.diff([0, *law.cdf(x), 1])), "mmle1": law.logpdf(x[1:]), "mmle3": law.logpdf(x)}
+    assert float(printed[1]) == pytest.approx(terms[method].sum(), rel=1e-6)
 
 
 def test_json_is_strict_and_warnings_stay_out_of_it():

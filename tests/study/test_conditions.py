@@ -59,7 +59,7 @@ def test_lpf_has_the_papers_rule_for_complete_samples_and_else_the_conditional_o
     np.testing.assert_allclose(study.estimates()["loc"], [fit.loc for fit in fits], rtol=1e-6)
 
 
-@pytest.mark.usefixtures("light_studies")
+@pytest.mark.usefixtures("always_light")
 @pytest.mark.slow
 def test_a_study_of_the_generalized_pareto_keeps_every_value_inside_the_fitted_support():
     study = gejax.simulate("genpareto", -0.8, 30, replications=8)
@@ -110,6 +110,15 @@ def test_a_design_without_meaning_is_refused_before_any_file(tmp_path, options, 
     with pytest.raises(ValueError, match=message):
         gejax.simulate(**DESIGN, **options, out=tmp_path / "study")
     assert not (tmp_path / "study").exists()
+
+
+def test_the_command_line_says_why_most_samples_have_no_estimate(always_light):
+    flags = "simulate --family weibull --shapes 1.5 --sizes 5,60 --scheme type-1 --censoring 0.8 --loc 0"
+    notes = CliRunner().invoke(app, f"{flags} --replications 20".split()).stderr
+    study = gejax.simulate("weibull", 1.5, 5, replications=20, scheme="type-1", censoring=0.8, loc=0)
+    failures = np.array([np.sum(~study.sample(1.5, 5, i)["censored"]) for i in range(20)])
+    assert f"n = 5: of 20, {np.sum(failures < 2)} INVALID_DATA. A drawn sample is invalid if it has too few" in notes
+    assert "n = 60" not in notes
 
 
 def test_the_command_line_passes_each_option_on(tmp_path, always_light):

@@ -12,7 +12,7 @@ from gejax.study import jobs
 from gejax.study.store import Store
 from tests.study.test_questions import exponential
 
-pytestmark = pytest.mark.usefixtures("light_studies")
+pytestmark = pytest.mark.usefixtures("always_light")
 
 
 class EnoughError(Exception):

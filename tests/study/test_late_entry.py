@@ -30,7 +30,7 @@ def definitions(folder):
 
 
 @pytest.fixture
-def fresh(light_studies):
+def fresh(always_light):
     return gejax.simulate(**CALIBRATED | {"shapes": [1.5, 3]}).coverage()
 
 

@@ -27,7 +27,7 @@ class GenPareto(gejax.Family):
 DESIGN = {"shapes": 0.8, "sizes": 30, "replications": 4, "seed": 7, "intervals": "calibrated", "workers": 1}
 
 
-def test_it_opens_and_extends_with_its_intervals_computed_again(tmp_path, light_studies):
+def test_it_opens_and_extends_with_its_intervals_computed_again(tmp_path, always_light):
     folder = stored("own_family_1", tmp_path)
     with pytest.warns(gejax.FitWarning, match="prior that need not suit it"):
         assert len(gejax.load_study(folder).coverage())

@@ -11,7 +11,7 @@ from gejax.cli import app
 from tests.study.test_conditions import PARAMETERS, stored
 from tests.study.test_study import snapshot
 
-pytestmark = pytest.mark.usefixtures("light_studies")
+pytestmark = pytest.mark.usefixtures("always_light")
 DESIGN = {"family": "weibull", "shapes": 1.5, "sizes": 30, "replications": 5, "seed": 7, "loc": 0}
 PRIOR = (3, 0.4)
 
@@ -23,6 +23,7 @@ def normal(mean):
 def test_estimates_and_both_kinds_of_interval_take_the_prior(tmp_path):
     gejax.simulate(**DESIGN, shape_prior=PRIOR, intervals=["calibrated", "bootstrap"], n_resamples=40, out=tmp_path)
     study, ends = gejax.load_study(tmp_path), pd.read_parquet(tmp_path / "intervals")
+    assert json.loads((tmp_path / "manifest.json").read_text())["format_version"] == 3  # Format 2 knows no prior.
     samples = [study.sample(1.5, 30, i)["x"] for i in range(5)]
     fit = gejax.fit(samples, "weibull", loc=0, shape_prior=PRIOR)
     np.testing.assert_allclose(study.estimates()["shape"], fit.shape, rtol=1e-6)

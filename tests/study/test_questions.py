@@ -13,7 +13,7 @@ from gejax.inference.streams import uniforms
 from tests.study.test_conditions import PARAMETERS, stored
 from tests.study.test_study import moments, snapshot
 
-pytestmark = pytest.mark.usefixtures("light_studies")
+pytestmark = pytest.mark.usefixtures("always_light")
 
 
 def exponential(x, censored):

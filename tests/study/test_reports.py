@@ -14,7 +14,7 @@ from gejax.study.latex import escaped
 from tests.study.test_conditions import stored
 from tests.study.test_study import moments
 
-pytestmark = pytest.mark.usefixtures("light_studies")
+pytestmark = pytest.mark.usefixtures("always_light")
 ODD = r"_50% $\x$ & #1"
 DESIGN = {"shapes": [1, 2], "sizes": [20, 30], "targets": "sf2", "max_shape": 2.5}
 

@@ -91,6 +91,9 @@ def test_busy_foreign_damaged_and_newer_folders_are_refused(tmp_path):
         ("notes.txt", "mine", "holds other files"),
         ("manifest.json", "{", "damaged"),
         ("manifest.json", json.dumps({"format_version": 4}), "upgrade gejax"),
+        ("manifest.json", json.dumps({"format_version": 3, "options": {"stop": 2}}), "option 'stop': upgrade"),
+        ("manifest.json", json.dumps({"format_version": 2, "options": {"scheme": "new"}}), "scheme 'new': upgrade"),
+        ("manifest.json", json.dumps({"format_version": 3, "options": 2}), "damaged"),
     ):
         (tmp_path / name).write_text(content)
         before = snapshot(tmp_path)
