@@ -45,7 +45,8 @@ def fit_shape_and_scale(
     prior: ShapePrior | None = None,
 ) -> tuple[Standard, Search]:
     """The fit with the location at the sample's `distance`; of the scale alone if the sample has a `shape`,
-    and that search may start `near` a given scale."""
+    and that search may start `near` a given scale. At distance 0 the smallest value has no finite log-density, so
+    pass the sample `without_minimum`."""
 
     def shape_and_excess(x: Point, sample: Sample) -> tuple[Scalar, Scalar]:
         """The excess is the scale itself, unless the support has an upper end."""

@@ -39,7 +39,10 @@ def one_density_each(observations: Observations, at_known_location: SampleMask) 
 
 
 def one_density_fewer(observations: Observations, at_known_location: SampleMask) -> NDArray:
-    """Integrating a free location out, or leaving the smallest value out, takes one density away."""
+    """Integrating a free location out, or leaving the smallest value out, takes one density away.
+
+    At a known location none is taken away, since maximum likelihood answers there.
+    """
     densities = one_density_each(observations, at_known_location)
     densities[~at_known_location] -= 1
     return densities
