@@ -50,9 +50,10 @@ def docstrings_with_examples(node, prefix=""):
 PUBLIC = public_objects()
 FUNCTIONS = [name for name, value in PUBLIC.items() if inspect.isroutine(value) and callable(value)]
 CLASSES = [name for name, value in PUBLIC.items() if inspect.isclass(value)]
-SLOW = re.compile(r"(posterior|resamples?)(\.|$)", re.IGNORECASE)  # Each of these compiles a large program of its own.
+# The examples of these, and of their methods, compile large programs of their own.
+SLOW = dict.fromkeys(["posterior", "Posterior", "resample", "Resamples"], pytest.mark.slow)
 EXAMPLES = [
-    pytest.param(path, name, docstring, id=name or path.stem, marks=pytest.mark.slow if SLOW.match(name) else ())
+    pytest.param(path, name, docstring, id=name or path.stem, marks=SLOW.get(name.split(".")[0], ()))
     for path in sorted(PACKAGE.rglob("*.py"))
     if ">>>" in (source := path.read_text(encoding="utf-8"))
     for name, docstring in docstrings_with_examples(ast.parse(source))

@@ -71,7 +71,7 @@ def run(samples: Samples, model: Model, asked: report.Asked, resampling: Resampl
             records = make_records()
         else:  # The intervals run outside Python, which is free meanwhile to load Matplotlib.
             records, _ = side_by_side(make_records, partial(import_module, "gejax.plots"))
-        _write(records, samples.groups, outputs, _criterion(fit, plan, data))
+        _write(records, samples.groups, outputs, _criterion_name(fit, plan, data))
         if outputs.plot is not None and not answered:
             say("warning", "there is no estimate, so no plot was drawn")
         elif outputs.plot is not None:
@@ -90,13 +90,13 @@ def _preparations(plan: Plan, data: Data, asked: report.Asked, outputs: Outputs)
     return jobs
 
 
-def _criterion(fit: Fit, plan: Plan, data: Data) -> str:
+def _criterion_name(fit: Fit, plan: Plan, data: Data) -> str:
     """What the fit maximised. At a known or binding location, most methods give way to maximum likelihood."""
     at_location = data.observations.loc is not None or np.all(fit.loc_at_bound)
-    return (plan.known_location_estimator() if at_location else plan).record.criterion
+    return (plan.known_location_estimator() if at_location else plan).record.criterion_name
 
 
-def _write(records: list[dict], groups: list[str] | None, outputs: Outputs, criterion: str) -> None:
+def _write(records: list[dict], groups: list[str] | None, outputs: Outputs, criterion_name: str) -> None:
     if groups is not None:
         records = [{"group": label} | record for label, record in zip(groups, records, strict=True)]
     if outputs.csv is not None:
@@ -104,7 +104,7 @@ def _write(records: list[dict], groups: list[str] | None, outputs: Outputs, crit
     if outputs.as_json:
         print_json(records[0] if groups is None else {"groups": records})
     elif groups is None:
-        print_sample(records[0], criterion)
+        print_sample(records[0], criterion_name)
     else:
         print_groups(records, None if outputs.csv is None else _GROUPS_SHOWN)
 

@@ -92,14 +92,19 @@ def print_study(results: "gejax.Study", shown: Shown) -> None:
     for place, (table, columns) in enumerate(tables):
         asked = [name for measure in shown.measures or () for name in (measure, f"{measure}_se") if name in table]
         keys = list(dict.fromkeys([*chosen, *columns, *asked]))
-        rows = table[table[list(chosen)].isin(chosen).all(axis=1) & table.true.notna()]
+        rows = _chosen_rows(table[table.true.notna()], chosen)
         if place:
             print()
         print_table(keys, rows[keys].to_numpy().tolist(), 3)
-    _note_lost_samples(summary[summary[list(chosen)].isin(chosen).all(axis=1)])
+    _note_unanswered_samples(_chosen_rows(summary, chosen))
 
 
-def _note_lost_samples(summary: Any) -> None:
+def _chosen_rows(table: Any, chosen: dict) -> Any:
+    """The rows that hold one of the chosen values in each of the chosen columns."""
+    return table[table[list(chosen)].isin(chosen).all(axis=1)]
+
+
+def _note_unanswered_samples(summary: Any) -> None:
     """Where most samples have no estimate, the table shows only that they were rejected, and not why."""
     for row in summary.drop_duplicates(["method", "shape", "n"]).to_dict("records"):
         lost = {status.name: row[status.name.lower()] for status in Status if status > Status.SHAPE_LIMIT}

@@ -9,8 +9,8 @@ from gejax.families import BUILT_IN, SignedFamily, has_positive_shape
 _DIGITS = 7
 
 
-def print_sample(record: dict, criterion: str) -> None:
-    """`criterion` is the name of what the record's `loglik` holds."""
+def print_sample(record: dict, criterion_name: str) -> None:
+    """`criterion_name` says what the record's `loglik` holds."""
     facts = [f"n = {record['n']:,}"]
     if record["n_censored"]:
         facts.append(f"{record['n_censored']:,} still running")
@@ -46,7 +46,7 @@ def print_sample(record: dict, criterion: str) -> None:
                 figures = _digits_of(target, digits) - 3
                 row += ["unbounded" if end in (least, math.inf) else cell(end, figures) for end in pair]
     print_table(header, rows)
-    print("\n" + "\n".join(_remarks(record, criterion, unbounded=any("unbounded" in row for row in rows))))
+    print("\n" + "\n".join(_remarks(record, criterion_name, unbounded=any("unbounded" in row for row in rows))))
 
 
 def _digits(record: dict) -> int:
@@ -64,7 +64,7 @@ def _digits_of(target: str, digits: int) -> int:
     return _DIGITS if target.startswith(("shape", "scale", "sf")) else digits
 
 
-def _remarks(record: dict, criterion: str, *, unbounded: bool) -> list[str]:
+def _remarks(record: dict, criterion_name: str, *, unbounded: bool) -> list[str]:
     if math.isnan(record["loglik"]):
         return ["Nothing failed, so the scale and the lives have lower bounds and no estimate."]
     mean = "The mean is infinite." if record["mean"] == math.inf else f"Mean {cell(record['mean'], 7)}."
@@ -74,7 +74,7 @@ def _remarks(record: dict, criterion: str, *, unbounded: bool) -> list[str]:
     }
     integrated = record["loc_rule"] and not record["loc_at_bound"]
     penalty = " plus log prior" if "shape_prior" in record else ""
-    lines = [f"{mean} {criterion}{penalty} {cell(record['loglik'], 7)}."]
+    lines = [f"{mean} {criterion_name}{penalty} {cell(record['loglik'], 7)}."]
     if integrated:
         lines[0] += rule.get(record["loc_rule"], "")
     if record["family"] == "gev":

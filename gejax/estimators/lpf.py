@@ -197,7 +197,7 @@ def _slopes(family: Family, x: Vector, moving: tuple[Sample, _Memory], data: tup
 LPF = Method(
     "lpf",
     lpf,
-    criterion="LPF log-likelihood",
+    criterion_name="LPF log-likelihood",
     takes_any_observation=True,
     takes_known_shape=True,
     takes_signed_family=True,

@@ -198,7 +198,7 @@ LSPF = Method(
     "lspf",
     lspf,
     takes_upper_end=False,
-    criterion="LSPF log-likelihood",
+    criterion_name="LSPF log-likelihood",
     densities=one_density_fewer,
     contradiction=(
         "LSPF finds its scale as if the location were near the smallest value, and{among} the shape is too large "

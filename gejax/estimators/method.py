@@ -75,7 +75,7 @@ class Method(NamedTuple):
     signed family one side at a time, and is then given `is_side`. Any other method gets the signed family whole.
     """
 
-    criterion: str = "Log-likelihood"
+    criterion_name: str = "Log-likelihood"
     """What its `loglik` is called at the start of a line of a report."""
     densities: Callable[[Observations, SampleMask], NDArray] = one_density_each
     """The number of densities in each sample's criterion, which says how that changes with the unit of time."""

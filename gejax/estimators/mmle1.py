@@ -27,4 +27,4 @@ def mmle1(family: Family, sample: Sample, optimizer: Optimizer | None, *, prior:
     return finish_estimate(family, sample, merge(second, first), fitted, None, -rest.log_unit)
 
 
-MMLE1 = Method("mmle1", mmle1, criterion="Log-likelihood without the smallest value", densities=one_density_fewer)
+MMLE1 = Method("mmle1", mmle1, criterion_name="Log-likelihood without the smallest value", densities=one_density_fewer)

@@ -21,4 +21,4 @@ def mmle3(family: Family, sample: Sample, optimizer: Optimizer | None, *, prior:
     return finish_jointly(family, sample, search_jointly(family, sample, optimizer, penalised, prior), -sample.log_unit)
 
 
-MMLE3 = Method("mmle3", mmle3, criterion="Penalised log-likelihood")
+MMLE3 = Method("mmle3", mmle3, criterion_name="Penalised log-likelihood")

@@ -42,7 +42,7 @@ MPS = Method(
     mps,
     fit_at_location=partial(at_known_location, spacings=True),
     takes_signed_family=True,
-    criterion="Log product of spacings",
+    criterion_name="Log product of spacings",
     densities=_densities_at_ties,
     work=Work(terms=60, lanes=8),
 )

@@ -18,7 +18,11 @@ def lattice(rows: int, nodes: int) -> tuple[NDArray, NDArray]:
 
 @cache
 def _generators(rows: int, nodes: int) -> tuple[int, int]:
-    """Each is the one that leaves the shortest wave the rule mistakes for a constant as long as it can be."""
+    """The whole numbers by which the second and third coordinates step from one row to the next.
+
+    A lattice rule integrates a periodic wave exactly unless the wave has the same value at all its points. Smooth
+    integrands consist mostly of slow waves, so each number is chosen to make the waves that the rule misses fast ones.
+    """
     candidates = np.array([g for g in range(1, rows) if math.gcd(g, rows) == 1])[:, None]
     reach = math.isqrt(2 * rows)
 

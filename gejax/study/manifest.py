@@ -82,8 +82,8 @@ def read_manifest(folder: Path) -> dict | None:
         return None
     try:
         manifest = json.loads(path.read_bytes())
-        newer = _from_a_later_release(manifest)
-        if not newer:
+        unknown = _from_a_later_release(manifest)
+        if not unknown:
             kinds = _kinds(planned(manifest))
             if manifest["format_version"] == 1:
                 manifest |= {"options": {}, "definitions": dict.fromkeys(kinds, 1)}
@@ -94,13 +94,13 @@ def read_manifest(folder: Path) -> dict | None:
             conditions_of(manifest)
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{path} is damaged, or is no gejax manifest: restore it, or choose a new folder") from error
-    if newer:
-        raise ValueError(f"{folder} has {newer}: upgrade gejax to open it")
+    if unknown:
+        raise ValueError(f"{folder} has {unknown}: upgrade gejax to open it")
     return manifest
 
 
 def _from_a_later_release(manifest: dict) -> str:
-    """What it holds that this release does not know, or nothing."""
+    """The manifest's version, option or scheme that this release does not know, in words; empty if it has none."""
     if manifest["format_version"] > FORMAT_VERSION:
         return f"format version {manifest['format_version']}"
     options = dict(manifest.get("options", {}))

@@ -125,6 +125,7 @@ def test_the_papers_rule_places_the_limit_law_by_its_expected_minimum(name):
     law, p = LIMITS[name], np.array([0.01, 0.5, 0.99])
     least = integrate.quad(lambda z: 40 * z * law.pdf(z) * law.sf(z) ** 39, -30, 5)[0]
     np.testing.assert_allclose(fit.quantile(p), x.min() + default.limit.scale * (law.ppf(p) - least), rtol=1e-6)
+    np.testing.assert_allclose(fit.cdf(fit.quantile(p)), p, rtol=1e-10)
 
 
 @each_family
